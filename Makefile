@@ -14,9 +14,10 @@ check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 model: install  ## Train the starter bundle from the simulator.
-	$(BIN)/python -m hawkcast.offline.starter models/starter
+	$(BIN)/python -m hawkcast.training.starter models/starter
 
 faults: install
 	$(BIN)/python -m load_tests.faults $(ARGS)

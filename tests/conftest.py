@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from hawkcast.cli.embedded import embedded_servers
-from hawkcast.cli.processes import free_port
+from hawkcast.runtime.embedded import embedded_servers
+from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
 from tests.support.servers import Kafka, Redis, missing_tools
 

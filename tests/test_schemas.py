@@ -9,13 +9,11 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from hawkcast.core.authors import MAX_HISTORY_VALUE
-from hawkcast.core.decoding import REASONS, decode_message
-from hawkcast.core.events import EVENT_TYPES, Event
-from hawkcast.core.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS, Limits
-from hawkcast.core.state import AUTHOR_HISTORY_SIZE
-from hawkcast.review.messages import read_prediction
-from hawkcast.review.ranking import expected_after
+from hawkcast.events.decoding import REASONS, decode_message
+from hawkcast.events.event import AUTHOR_HISTORY_SIZE, EVENT_TYPES, MAX_HISTORY_VALUE, Event
+from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS, Limits
+from hawkcast.moderation.messages import read_prediction
+from hawkcast.moderation.ranking import expected_after
 from tests.support.service import BRISK, HAWKCAST, Service, environment, eventually
 from tests.support.topics import produce, read_topic
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hawkcast import classic
-from hawkcast.core.times import DAY, HOUR
+from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.bundle import load_bundle
 from hawkcast.model.forecaster import Forecaster
-from hawkcast.store.record import Records, decode_records, encode_records
+from hawkcast.state.record import Records, decode_records, encode_records
 from load_tests.bench.items import cascade_ages, folded_cascade
 
 SIZES = 10, 100, 1000, 10_000, 100_000, 1_000_000

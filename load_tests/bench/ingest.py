@@ -11,9 +11,9 @@ from pathlib import Path
 
 from hawkcast.broker.identity import TopicIds
 from hawkcast.settings import load_settings
+from hawkcast.state.record import decode_records
 from hawkcast.store.keys import Keys
 from hawkcast.store.offsets import offset_field
-from hawkcast.store.record import decode_records
 from load_tests.bench.stage import PARTITIONS, cpu_seconds, uv_command
 from load_tests.bench.workloads import ITEMS, fill_topic, make_messages
 from tests.support.service import eventually

@@ -4,13 +4,13 @@ import time
 
 import numpy as np
 
-from hawkcast.core.events import EventColumns
-from hawkcast.core.fold import fold
-from hawkcast.core.state import empty_states
-from hawkcast.core.times import DAY
+from hawkcast.events.event import EventColumns
+from hawkcast.events.times import DAY
+from hawkcast.state.fold import fold
+from hawkcast.state.item_state import empty_states
+from hawkcast.state.record import Records, encode_records
 from hawkcast.store.keys import Keys
 from hawkcast.store.profiles import pack_statics
-from hawkcast.store.record import Records, encode_records
 
 
 def cascade_ages(size, age_seconds, rng):

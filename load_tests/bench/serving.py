@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import uvloop
 
-from hawkcast.cli.processes import Child, accepts_connections, free_port
+from hawkcast.runtime.processes import Child, accepts_connections, free_port
 from load_tests.bench.http_client import Connection
 from load_tests.bench.items import store_items
 from load_tests.bench.stage import cpu_seconds

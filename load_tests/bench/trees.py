@@ -13,7 +13,7 @@ from pathlib import Path
 import lightgbm
 import numpy as np
 
-from hawkcast.core.arrays import Floats
+from hawkcast.arrays import Floats
 from hawkcast.model.trees import load_trees
 from hawkcast.model.trees.probes import probe_rows
 from hawkcast.model.trees.text import parse_model

@@ -6,7 +6,7 @@ import time
 import numpy as np
 from aiokafka import AIOKafkaProducer
 
-from hawkcast.core.events import COUNTED_TYPES
+from hawkcast.events.event import COUNTED_TYPES
 from load_tests.bench.stage import PARTITIONS
 
 ITEMS = 100_000

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from aiokafka.admin import AIOKafkaAdminClient
 
-from hawkcast.cli.processes import LOOPBACK, free_port
+from hawkcast.runtime.processes import LOOPBACK, free_port
 from hawkcast.settings import load_settings
 from load_tests.faults.traffic import Traffic
 from tests.support.servers import Kafka, Redis

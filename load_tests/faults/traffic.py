@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer
 
-from hawkcast.core.events import COUNTED_TYPES, Event
+from hawkcast.events.event import COUNTED_TYPES, Event
 
 ITEMS = 200
 TICK_SECONDS = 0.05

@@ -7,13 +7,13 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from hawkcast.broker.identity import TopicIds
-from hawkcast.core.events import to_columns
-from hawkcast.core.fold import fold
-from hawkcast.core.state import empty_states
 from hawkcast.errors import Unavailable
+from hawkcast.events.event import to_columns
+from hawkcast.state.fold import fold
+from hawkcast.state.item_state import empty_states
+from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
 from hawkcast.store.offsets import next_offsets
-from hawkcast.store.record import decode_records
 from tests.support.events import assert_same_states
 from tests.support.service import eventually
 from tests.support.topics import latest_predictions, read_topic

@@ -10,9 +10,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 from pydantic_settings.sources import InitSettingsSource
 
-from hawkcast.core.limits import Limits
-from hawkcast.core.times import DAY, HOUR, MINUTE, parse_duration
 from hawkcast.errors import UserError, quoted
+from hawkcast.events.limits import Limits
+from hawkcast.events.times import DAY, HOUR, MINUTE, parse_duration
 
 CONFIG_VARIABLE = "HAWKCAST_CONFIG"
 MAX_PORT = 65535

@@ -7,7 +7,7 @@ from hawkcast.broker.connection import BrokerUnavailable, client_options
 from hawkcast.broker.identity import NO_TOPIC_ID, MissingTopic, TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.broker.topics import ensure_topics
-from hawkcast.cli.processes import free_port
+from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
 from tests.support.topics import read_topic
 

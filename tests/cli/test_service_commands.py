@@ -8,9 +8,9 @@ import sys
 import psutil
 import pytest
 
-from hawkcast.cli.embedded import start_broker, start_redis
-from hawkcast.cli.processes import free_port
 from hawkcast.errors import UserError
+from hawkcast.runtime.embedded import start_broker, start_redis
+from hawkcast.runtime.processes import free_port
 from tests.support.service import HAWKCAST, Service, eventually
 
 
@@ -99,7 +99,7 @@ def test_a_platform_without_the_embedded_servers_is_told_what_to_pass(monkeypatc
     ("code", "unwanted"),
     [
         ("from hawkcast.cli.main import build_app; build_app()", "numpy numba polars faust fastapi pydantic lightgbm"),
-        ("import hawkcast.cli.together", "hawkcast.offline hawkcast.classic polars matplotlib"),
+        ("import hawkcast.runtime.together", "hawkcast.training hawkcast.datasets hawkcast.classic polars matplotlib"),
     ],
     ids=["help", "serving"],
 )

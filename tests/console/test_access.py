@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from hawkcast.cli.embedded import start_redis
-from hawkcast.cli.processes import free_port
+from hawkcast.runtime.embedded import start_redis
+from hawkcast.runtime.processes import free_port
 from tests.support.service import BRISK, Service
 
 READ_KEY = "réad-ключ-7"

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 import yaml
 
-from hawkcast.core.decoding import REASONS
-from hawkcast.stream.accuracy import OUTCOMES
+from hawkcast.events.decoding import REASONS
+from hawkcast.worker.accuracy import OUTCOMES
 from tests.support.manual import table_rows
 from tests.support.monitoring import ALERTS, CATALOGUE, DASHBOARDS, PANELS, PROMETHEUS, queries, selectors
 from tests.support.tools import tool

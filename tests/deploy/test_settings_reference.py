@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
-from hawkcast.core.limits import Limits
 from hawkcast.errors import UserError
+from hawkcast.events.limits import Limits
 from hawkcast.settings import Settings, load_settings
 from tests.support.manual import table_rows
 from tests.support.servers import ROOT

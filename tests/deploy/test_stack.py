@@ -11,8 +11,8 @@ import pytest
 import redis
 import yaml
 
-from hawkcast.cli.processes import LOOPBACK
 from hawkcast.model.bundle import MANIFEST_NAME
+from hawkcast.runtime.processes import LOOPBACK
 from hawkcast.settings import load_settings
 from tests.support.compose import LocalCompose
 from tests.support.monitoring import ALERTS, CATALOGUE, DASHBOARDS, PANELS, queries, selectors

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hawkcast.core.times import DAY, HOUR
 from hawkcast.errors import UserError
+from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.bundle import MANIFEST_NAME, load_bundle, save_bundle
 from hawkcast.model.forecaster import Forecaster
 from tests.support.datasets import make_dataset, states_of, trained

@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hawkcast.core.curve import METHODS
-from hawkcast.core.events import COUNTED_TYPES
-from hawkcast.core.scores import plain_log_counts
-from hawkcast.core.state import empty_states
-from hawkcast.core.times import DAY, HOUR
 from hawkcast.errors import UserError
+from hawkcast.events.event import COUNTED_TYPES
+from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.bundle import load_bundle
+from hawkcast.model.chain import METHODS
 from hawkcast.model.forecaster import Forecaster
-from hawkcast.offline.training.train import train
+from hawkcast.model.scores import plain_log_counts
+from hawkcast.state.item_state import empty_states
+from hawkcast.training.train import train
 from tests.support.datasets import QUICK, make_dataset, simulated, states_of, trained
 
 HORIZONS = np.array([0, *np.sort([*np.geomspace(1e-6, 1e12, 90), 900, HOUR, 6 * HOUR, DAY, 4 * DAY]), 1e308, np.inf])

@@ -1,6 +1,6 @@
 import pytest
 
-from hawkcast.core.events import Event
+from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
 from hawkcast.store.queue import top_item_ids
 from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, Outcome, claim_due, settle, urgencies

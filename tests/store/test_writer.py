@@ -4,13 +4,13 @@ import itertools
 import numpy as np
 import pytest
 
-from hawkcast.core.authors import RECENT_ITEMS
-from hawkcast.core.events import Event
+from hawkcast.events.event import Event
+from hawkcast.state.authors import RECENT_ITEMS
+from hawkcast.state.record import UnreadableRecord
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.batch import OnceMessage
 from hawkcast.store.connection import Store, WrongShardCount
 from hawkcast.store.offsets import next_offsets, rewind_offsets
-from hawkcast.store.record import UnreadableRecord
 from hawkcast.store.writer import write_batch
 from tests.support.batches import append, batch_of, records_of
 

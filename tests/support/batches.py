@@ -1,8 +1,8 @@
 """Writing to a store without a broker."""
 
+from hawkcast.state.record import decode_records
 from hawkcast.store.batch import EventBatch
 from hawkcast.store.offsets import OffsetRange, next_offsets
-from hawkcast.store.record import decode_records
 from hawkcast.store.writer import write_batch
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import yaml
 
-from hawkcast.cli.processes import LOOPBACK, Child, free_port
+from hawkcast.runtime.processes import LOOPBACK, Child, free_port
 from tests.support.servers import ROOT, START_SECONDS, kafka_classpath
 from tests.support.service import HAWKCAST
 from tests.support.tools import tool

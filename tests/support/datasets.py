@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from hawkcast.core.events import TYPE_CODES, EventColumns
-from hawkcast.core.times import DAY
-from hawkcast.offline.dataset import Dataset
-from hawkcast.offline.simulation.simulate import Simulation, simulate
-from hawkcast.offline.snapshots import snapshots
-from hawkcast.offline.training.options import TrainOptions
-from hawkcast.offline.training.train import train
+from hawkcast.datasets.dataset import Dataset
+from hawkcast.datasets.past_states import snapshots
+from hawkcast.events.event import TYPE_CODES, EventColumns
+from hawkcast.events.times import DAY
+from hawkcast.simulation.simulate import Simulation, simulate
+from hawkcast.training.options import TrainOptions
+from hawkcast.training.train import train
 
 QUICK = TrainOptions(max_rows=2500, max_trees=80)
 

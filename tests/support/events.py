@@ -5,9 +5,9 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
-from hawkcast.core.events import COUNTED_TYPES, Event, to_columns
-from hawkcast.core.fold import fold
-from hawkcast.core.state import STATE, empty_states
+from hawkcast.events.event import COUNTED_TYPES, Event, to_columns
+from hawkcast.state.fold import fold
+from hawkcast.state.item_state import STATE, empty_states
 
 START = 1_700_000_000
 

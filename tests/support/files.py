@@ -2,9 +2,9 @@
 
 import math
 
-from hawkcast.core.events import EVENT_TYPES
-from hawkcast.offline.read_options import ReadOptions
-from hawkcast.offline.reading import load_dataset
+from hawkcast.datasets.read_options import ReadOptions
+from hawkcast.datasets.reading import load_dataset
+from hawkcast.events.event import EVENT_TYPES
 
 
 def saved(folder, name, content):

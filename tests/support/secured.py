@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from hawkcast.cli.processes import LOOPBACK
+from hawkcast.runtime.processes import LOOPBACK
 from tests.support.servers import Kafka, Redis
 
 SECRET_MARK = "s3cr3t"  # in every secret, however it is escaped

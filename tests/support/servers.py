@@ -13,7 +13,7 @@ from pathlib import Path
 
 import redis
 
-from hawkcast.cli.processes import LOOPBACK, Child, accepts_connections, free_port
+from hawkcast.runtime.processes import LOOPBACK, Child, accepts_connections, free_port
 
 ROOT = Path(__file__).parents[2]
 POM = ROOT / "tests" / "kafka" / "pom.xml"

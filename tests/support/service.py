@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from hawkcast.cli.processes import LOOPBACK, Child, free_port
+from hawkcast.runtime.processes import LOOPBACK, Child, free_port
 from hawkcast.settings import load_settings
 from tests.support.servers import START_SECONDS, Server
 

@@ -16,13 +16,13 @@ import uvicorn
 from fastapi import FastAPI, HTTPException, Query, Response
 from redis.asyncio import Redis
 
-from hawkcast.core.times import parse_duration
+from hawkcast.events.times import parse_duration
 from hawkcast.model.bundle import load_bundle
+from hawkcast.model.forecast import snapshots
 from hawkcast.model.forecaster import Forecaster
-from hawkcast.model.snapshot import snapshots
 from hawkcast.model.trees import Trees
+from hawkcast.state.record import decode_records
 from hawkcast.store.keys import Keys
-from hawkcast.store.record import decode_records
 
 
 def build_app(redis_url):

@@ -11,8 +11,8 @@ from hawkcast.broker.topics import ensure_topics
 from hawkcast.errors import Unavailable, UserError
 from hawkcast.model.reloading import LiveModel
 from hawkcast.settings import Settings
+from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
-from hawkcast.store.record import decode_records
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from hawkcast import metrics
 from hawkcast.api.responses import Refusal, as_refusal
-from hawkcast.core.arrays import Floats
+from hawkcast.arrays import Floats
 from hawkcast.errors import quoted
+from hawkcast.model.forecast import Forecast, snapshots
 from hawkcast.model.forecaster import Forecaster
-from hawkcast.model.snapshot import Forecast, snapshots
+from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.connection import Store
-from hawkcast.store.record import Records, UnreadableRecord, check_record, decode_records
 
 _READ_SECONDS = metrics.STORE_SECONDS.labels("lookup")
 

@@ -7,8 +7,8 @@ from fastapi import FastAPI
 
 from hawkcast.api import shapes
 from hawkcast.api.responses import Problem
-from hawkcast.core.events import Event
-from hawkcast.model.snapshot import Forecast
+from hawkcast.events.event import Event
+from hawkcast.model.forecast import Forecast
 
 Json = dict[str, Any]
 

@@ -2,9 +2,9 @@
 
 import msgspec
 
-from hawkcast.core.events import FeatureValue
+from hawkcast.events.event import FeatureValue
 from hawkcast.model.explanation import Contribution
-from hawkcast.model.snapshot import Forecast
+from hawkcast.model.forecast import Forecast
 
 
 class ExplainedForecast(Forecast, kw_only=True):

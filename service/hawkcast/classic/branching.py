@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaincinv, lambertw
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, generating, inversion, preparation
 from hawkcast.classic.exponential import decay_integral
 from hawkcast.classic.generating import Complexes
@@ -18,7 +19,6 @@ from hawkcast.classic.memories import MEMORIES, Memory
 from hawkcast.classic.power_law import Mixture
 from hawkcast.classic.result import QUANTILE_LEVELS, Fit, Forecast
 from hawkcast.classic.search import Range, Values, edge_notes, minimise, negated
-from hawkcast.core.arrays import Floats
 from hawkcast.errors import InvalidInput, quoted
 
 BACKGROUNDS = ("constant", "decaying")

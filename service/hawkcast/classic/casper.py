@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, preparation
 from hawkcast.classic.exponential import Outlook, decay_integral, decayed_sums
 from hawkcast.classic.history import Cascade
 from hawkcast.classic.result import Fit, Forecast
 from hawkcast.classic.search import Range, Values, edge_notes, minimise
-from hawkcast.core.arrays import Floats
 
 MAX_PAIRS = 10_000
 _ALLOWED = {"gamma": (0, 1e6), "beta": (1e-12, 1e9), "kappa": (0, 1)}

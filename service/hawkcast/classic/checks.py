@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkcast.core.arrays import Floats
-from hawkcast.core.times import LATEST_SECONDS
+from hawkcast.arrays import Floats
 from hawkcast.errors import InvalidInput, quoted
+from hawkcast.events.times import LATEST_SECONDS
 
 # The lowest and highest value at which each parameter of a model may be held.
 Allowed = Mapping[str, tuple[float, float]]

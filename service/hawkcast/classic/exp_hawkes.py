@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, preparation
 from hawkcast.classic.exponential import Outlook, decayed_sums
 from hawkcast.classic.history import Cascade
 from hawkcast.classic.result import Fit, Forecast
 from hawkcast.classic.search import Range, Values, edge_notes, minimise, negated
-from hawkcast.core.arrays import Floats
 
 _ALLOWED = {"lambda0": (0, 1e12), "beta": (1e-12, 1e9), "rho1": (0, 1e6), "kappa": (0, 1)}
 

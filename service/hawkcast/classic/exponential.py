@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkcast.arrays import Floats, compiled
 from hawkcast.classic.result import Forecast
-from hawkcast.core.arrays import Floats, compiled
 
 # Below this size of α·τ the closed forms cancel, and their series take over.
 _SMALL = 1e-2

@@ -13,8 +13,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from hawkcast.arrays import Floats, compiled
 from hawkcast.classic.power_law import Mixture
-from hawkcast.core.arrays import Floats, compiled
 
 Complexes = NDArray[np.complex128]
 

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import zeta
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, hip_search
 from hawkcast.classic.hip_equation import PARAMETERS, intensity, stimulus_of
 from hawkcast.classic.history import Series
 from hawkcast.classic.preparation import NOTHING_TO_FIT
 from hawkcast.classic.result import Fit, Forecast
-from hawkcast.core.arrays import Floats
-from hawkcast.core.limits import MAX_COUNT
 from hawkcast.errors import InvalidInput
+from hawkcast.events.limits import MAX_COUNT
 
 MAX_HORIZON_BINS = 50_000
 # The paper's choices: how far the impulse response is summed, and the response to one promotion that counts as none.

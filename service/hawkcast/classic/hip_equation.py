@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hawkcast.core.arrays import Floats, compiled
+from hawkcast.arrays import Floats, compiled
 
 PARAMETERS = ("mu", "theta", "C", "c", "gamma", "eta")
 

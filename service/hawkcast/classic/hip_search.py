@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import least_squares
 
+from hawkcast.arrays import Floats
 from hawkcast.classic.hip_equation import PARAMETERS, intensity, sensitivities
 from hawkcast.classic.search import Values
-from hawkcast.core.arrays import Floats
 
 MIN_BINS_TO_TUNE = 12
 # ω as a share of the loss without it: the paper's range.

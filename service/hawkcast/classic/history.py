@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hawkcast.arrays import Floats
 from hawkcast.classic.checks import number, numbers
-from hawkcast.core.arrays import Floats
-from hawkcast.core.limits import MAX_COUNT, MAX_FOLLOWERS
-from hawkcast.core.times import LATEST_SECONDS
 from hawkcast.errors import InvalidInput
+from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS
+from hawkcast.events.times import LATEST_SECONDS
 
 # The power-law fits hold some 600 bytes for each event.
 MAX_EVENTS = 1_000_000

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from hawkcast.arrays import Floats
 from hawkcast.classic.generating import Complexes
-from hawkcast.core.arrays import Floats
 
 MAX_COUNTS = 2**20
 # On a circle of radius e^(−12/points), mass beyond the last point wraps around weakened by e^−12.

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, generating, power_law, preparation
 from hawkcast.classic.history import Cascade
 from hawkcast.classic.power_law import MAX_FITTED_THETA, Mixture, PowerLawSums, RateGrid
 from hawkcast.classic.result import Fit, Forecast
 from hawkcast.classic.search import Range, Values, edge_notes, minimise, negated
-from hawkcast.core.arrays import Floats
 
 # α − 1, where α = 2.016 is the paper's exponent of the distribution of followers. E[m^β] is finite below it.
 BETA_LIMIT = 1.016

@@ -6,6 +6,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import power_law
 from hawkcast.classic.checks import Allowed
 from hawkcast.classic.exponential import decayed_sums
@@ -13,7 +14,6 @@ from hawkcast.classic.history import Cascade
 from hawkcast.classic.power_law import MAX_FITTED_THETA, Mixture, PowerLawSums
 from hawkcast.classic.preparation import timescales
 from hawkcast.classic.search import Range, Values
-from hawkcast.core.arrays import Floats
 
 # The excitation at each event, and its integral over the whole history.
 Excitation = tuple[Floats, float]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
+from hawkcast.arrays import Floats, Ints, compiled
 from hawkcast.classic.preparation import Timescales
 from hawkcast.classic.search import Range
-from hawkcast.core.arrays import Floats, Ints, compiled
 
 MAX_FITTED_THETA = 5.0
 

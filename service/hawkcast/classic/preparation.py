@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkcast.arrays import Floats
 from hawkcast.classic.history import Cascade
-from hawkcast.core.arrays import Floats
 
 NOTHING_TO_FIT = "There is nothing to fit: the free rates are 0, and the other free parameters are placeholders."
 _FEW_EVENTS = 10

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks
-from hawkcast.core.arrays import Floats
-from hawkcast.core.times import LATEST_SECONDS
+from hawkcast.events.times import LATEST_SECONDS
 
 QUANTILE_LEVELS = (0.025, 0.5, 0.975)
 

@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 from scipy.special import nbdtrik, ndtr
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, preparation
 from hawkcast.classic.history import Cascade
 from hawkcast.classic.result import QUANTILE_LEVELS, Fit, Forecast
 from hawkcast.classic.search import Range, Values, edge_notes, minimise, negated
-from hawkcast.core.arrays import Floats
-from hawkcast.core.limits import MAX_COUNT
+from hawkcast.events.limits import MAX_COUNT
 
 _ALLOWED = {"p": (0, 1e300), "mu": (-50, 50), "sigma": (1e-3, 1e3)}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from hawkcast.core.arrays import Floats
+from hawkcast.arrays import Floats
 
 Values = dict[str, float]
 # A function of the parameters, and its derivative by each.

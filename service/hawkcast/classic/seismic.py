@@ -12,10 +12,10 @@ from scipy.interpolate import PchipInterpolator
 from scipy.linalg import solve_triangular
 from scipy.special import exprel
 
+from hawkcast.arrays import Floats
 from hawkcast.classic import checks, preparation
 from hawkcast.classic.history import Cascade
 from hawkcast.classic.result import Fit, Forecast
-from hawkcast.core.arrays import Floats
 
 _ALLOWED = {"p": (0, 1e6), "theta": (1e-6, 20), "cutoff": (1e-6, 1e12), "degree": (0, 1e12)}
 # The reaction times that Zhao et al. measured on Twitter.

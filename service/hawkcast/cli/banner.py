@@ -3,7 +3,7 @@
 import sys
 from urllib.parse import quote
 
-from hawkcast.cli.together import Pipeline
+from hawkcast.runtime.together import Pipeline
 
 
 def print_banner(pipeline: Pipeline, known_item_id: str | None = None) -> None:

@@ -7,8 +7,8 @@ import time
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.cli.banner import print_banner
 from hawkcast.cli.progress import progress_bars
-from hawkcast.cli.together import Pipeline
-from hawkcast.offline.demo_traffic import HISTORY_SECONDS, send_history, send_live_traffic
+from hawkcast.connectors.demo_traffic import HISTORY_SECONDS, send_history, send_live_traffic
+from hawkcast.runtime.together import Pipeline
 from hawkcast.settings import Settings
 
 _POLL_SECONDS = 0.1

@@ -9,8 +9,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.errors import UserError, quoted
-from hawkcast.offline.read_options import ReadOptions
 
 Items = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Items: item_id, created_at and static features. Optional.")

@@ -12,8 +12,8 @@ from typing import Any
 
 import msgspec
 
-from hawkcast.core.events import CountedType
 from hawkcast.errors import UserError, quoted
+from hawkcast.events.event import CountedType
 from hawkcast.model.manifest import FORMAT_VERSION, Manifest, Regressor
 
 MANIFEST_NAME = "manifest.json"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkcast.core.arrays import Floats, Ints
-from hawkcast.core.distribution import fill_forecasts, reach_probabilities
-from hawkcast.core.features import CURRENT_RATE
-from hawkcast.core.times import HOUR
+from hawkcast.arrays import Floats, Ints
+from hawkcast.events.times import HOUR
+from hawkcast.model.distribution import fill_forecasts, reach_probabilities
+from hawkcast.state.features import CURRENT_RATE
 
 
 class Forecasts(NamedTuple):

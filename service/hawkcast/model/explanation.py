@@ -5,11 +5,11 @@ import math
 import msgspec
 import numpy as np
 
-from hawkcast.core.arrays import Floats
-from hawkcast.core.events import FeatureValue, StaticFeatures
-from hawkcast.core.feature_names import FEATURES
-from hawkcast.model.inputs import name_key
+from hawkcast.arrays import Floats
+from hawkcast.events.event import FeatureValue, StaticFeatures
+from hawkcast.model.feature_rows import name_key
 from hawkcast.model.manifest import Manifest
+from hawkcast.state.feature_names import FEATURES
 
 STATIC_GROUP = "static"
 _TEMPORAL = {feature.name: feature for feature in FEATURES}

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hawkcast.core.arrays import Floats
-from hawkcast.core.curve import METHODS, SLOWING, pool_references
-from hawkcast.core.distribution import CURVES
-from hawkcast.core.events import COUNTED_TYPES, TYPE_CODES, StaticFeatures
-from hawkcast.core.features import temporal_features
-from hawkcast.core.scores import fill_curves
-from hawkcast.core.state import States, ages_seconds
+from hawkcast.arrays import Floats
 from hawkcast.errors import UserError, quoted
+from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES, StaticFeatures
 from hawkcast.model.bundle import Bundle
+from hawkcast.model.chain import METHODS, SLOWING, pool_references
 from hawkcast.model.curves import Curves
+from hawkcast.model.distribution import CURVES
 from hawkcast.model.explanation import Contribution, link_weights, top_contributions
-from hawkcast.model.inputs import Inputs
+from hawkcast.model.feature_rows import Inputs
+from hawkcast.model.scores import fill_curves
 from hawkcast.model.trees import load_trees
+from hawkcast.state.features import temporal_features
+from hawkcast.state.item_state import States, ages_seconds
 
 
 class Forecaster:

@@ -4,9 +4,9 @@ import math
 
 import msgspec
 
-from hawkcast.core.distribution import CALIBRATION_COLUMNS, LEVELS
-from hawkcast.core.events import CountedType
-from hawkcast.core.features import TEMPORAL_FEATURES
+from hawkcast.events.event import CountedType
+from hawkcast.model.distribution import CALIBRATION_COLUMNS, LEVELS
+from hawkcast.state.features import TEMPORAL_FEATURES
 
 FORMAT_VERSION = 1
 
@@ -56,7 +56,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     medians: list[Regressor]
     spreads: list[Regressor]
     alpha: Regressor
-    calibration: list[list[list[float]]]  # references × levels × columns; see core/distribution.py
+    calibration: list[list[list[float]]]  # references × levels × columns; see model/distribution.py
     oldest_age_seconds: float
     training: Training
 

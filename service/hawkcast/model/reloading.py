@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from hawkcast import metrics
-from hawkcast.core.state import empty_states
 from hawkcast.errors import UserError
 from hawkcast.model.bundle import load_bundle
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.settings import Settings
+from hawkcast.state.item_state import empty_states
 
 log = logging.getLogger(__name__)
 

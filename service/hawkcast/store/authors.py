@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hawkcast.core.arrays import Floats
-from hawkcast.core.authors import RECENT_ITEMS, as_stored, id_hash, outcomes, summarise
-from hawkcast.core.events import Event
-from hawkcast.core.state import AUTHOR_HISTORY_SIZE, TYPES, States
+from hawkcast.arrays import Floats
+from hawkcast.events.event import AUTHOR_HISTORY_SIZE, Event
+from hawkcast.state.authors import RECENT_ITEMS, as_stored, id_hash, outcomes, summarise
+from hawkcast.state.item_state import TYPES, States
+from hawkcast.state.record import UnreadableRecord
 from hawkcast.store.connection import Store
 from hawkcast.store.profiles import Profile, pack_statics
-from hawkcast.store.record import UnreadableRecord
 
 AUTHOR_VERSION = b"\x01"
 OUTCOME = np.dtype(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkcast.core.arrays import Bools
-from hawkcast.core.events import Event
+from hawkcast.arrays import Bools
+from hawkcast.events.event import Event
 from hawkcast.store.offsets import OffsetRange
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from hawkcast.core.arrays import Floats
-from hawkcast.store.record import Records
+from hawkcast.arrays import Floats
+from hawkcast.state.record import Records
 
 
 class Profile(NamedTuple):

@@ -11,12 +11,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkcast.core.arrays import Bools
-from hawkcast.core.state import States
+from hawkcast.arrays import Bools
 from hawkcast.settings import Settings
+from hawkcast.state.item_state import States
+from hawkcast.state.record import stamps_of
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
-from hawkcast.store.record import stamps_of
 
 NOT_DUE, AT_ONCE, MATERIAL, SLIGHT = range(4)
 LEASE_SECONDS = 10

@@ -10,16 +10,16 @@ import msgspec
 import numpy as np
 
 from hawkcast import metrics
-from hawkcast.core.arrays import Bools
-from hawkcast.core.events import CREATE, EVENT_TYPES, EventColumns, to_columns
-from hawkcast.core.fold import fold
+from hawkcast.arrays import Bools
+from hawkcast.events.event import CREATE, EVENT_TYPES, EventColumns, to_columns
+from hawkcast.state.fold import fold
+from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records, stamps_of
 from hawkcast.store.authors import build_profiles
 from hawkcast.store.batch import EventBatch
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.offsets import offset_field
 from hawkcast.store.profiles import Profile, adopt_profile
-from hawkcast.store.record import STAMP_BYTES, decode_records, encode_records, stamps_of
 from hawkcast.store.schedule import delays_ms, urgencies
 
 _MAX_BACKOFF_SECONDS = 0.05

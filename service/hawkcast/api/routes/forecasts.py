@@ -4,15 +4,15 @@ import msgspec
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.inputs import Query, read_body, read_horizons
 from hawkcast.api.items import Found, Wanted, find, find_one, forecast, read_values
 from hawkcast.api.openapi import AT, FORECAST_EXAMPLE, HORIZONS, ITEM_ID, content, operation, parameter, ref
+from hawkcast.api.parameters import Query, read_body, read_horizons
 from hawkcast.api.responses import Refusal, json_response
 from hawkcast.api.shapes import BatchAnswer, BatchRequest, ExplainedForecast, ItemProblem, QueueAnswer
-from hawkcast.core.decoding import check_id, explain_decode_error, json_text
-from hawkcast.core.times import parse_time
 from hawkcast.errors import InvalidInput
-from hawkcast.model.snapshot import Forecast
+from hawkcast.events.decoding import check_id, explain_decode_error, json_text
+from hawkcast.events.times import parse_time
+from hawkcast.model.forecast import Forecast
 from hawkcast.store.queue import top_item_ids
 
 DEFAULT_QUEUE_LIMIT = 50

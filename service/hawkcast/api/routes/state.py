@@ -5,17 +5,17 @@ import math
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.inputs import Query
 from hawkcast.api.items import Wanted, find_one
 from hawkcast.api.openapi import AT, ITEM_ID, content, operation, ref
+from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
 from hawkcast.api.shapes import Bucket, Ring, StateAnswer
-from hawkcast.core.arrays import Floats
-from hawkcast.core.events import COUNTED_TYPES, TYPE_CODES
-from hawkcast.core.features import TEMPORAL_FEATURES, temporal_features
-from hawkcast.core.state import BUCKET_SECONDS, BUCKETS, State, born_at, empty_states, window_count
-from hawkcast.core.times import format_duration
-from hawkcast.store.record import FIXED_BYTES
+from hawkcast.arrays import Floats
+from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
+from hawkcast.events.times import format_duration
+from hawkcast.state.features import TEMPORAL_FEATURES, temporal_features
+from hawkcast.state.item_state import BUCKET_SECONDS, BUCKETS, State, born_at, empty_states, window_count
+from hawkcast.state.record import FIXED_BYTES
 
 _EXAMPLE = {
     "item_id": "p1",

@@ -29,11 +29,11 @@ def command(
     """Run the whole pipeline as `up` does, with simulated history and live traffic."""
     flags = dict(locals())
     del flags["seed"], flags["traffic_only"]
-    from hawkcast.cli.runtime import run_until_stopped, start_process
+    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
 
     settings = start_process(**flags)
     from hawkcast.cli.demo import run_demo, run_traffic
-    from hawkcast.cli.together import run_together
+    from hawkcast.runtime.together import run_together
 
     if traffic_only:
         run_until_stopped(run_traffic(settings, seed))

@@ -9,8 +9,8 @@ import typer
 
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Config, Method, Target
+from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.errors import UserError, quoted
-from hawkcast.offline.read_options import ReadOptions
 
 PANEL = FILES_PANEL
 HTML_NAME, JSON_NAME = "report.html", "report.json"
@@ -77,13 +77,13 @@ def command(
     from rich.console import Console
 
     from hawkcast.cli.progress import progress_bars
+    from hawkcast.datasets.reading import load_dataset
+    from hawkcast.evaluation.backtest import backtest
+    from hawkcast.evaluation.options import EvaluationOptions
+    from hawkcast.evaluation.report.data import to_json
+    from hawkcast.evaluation.report.page import to_html
+    from hawkcast.evaluation.report.terminal import print_backtest
     from hawkcast.model.bundle import load_bundle
-    from hawkcast.offline.evaluation.backtest import backtest
-    from hawkcast.offline.evaluation.options import EvaluationOptions
-    from hawkcast.offline.evaluation.report.data import to_json
-    from hawkcast.offline.evaluation.report.page import to_html
-    from hawkcast.offline.evaluation.report.terminal import print_backtest
-    from hawkcast.offline.reading import load_dataset
     from hawkcast.settings import load_settings
 
     delay_seconds = _seconds(review_delay, "--review-delay", may_be_zero=True) if review_delay is not None else None
@@ -123,7 +123,7 @@ def _parts(texts: list[str] | None) -> list[str]:
 
 
 def _seconds(text: str, flag: str, may_be_zero: bool = False) -> float:
-    from hawkcast.core.times import parse_duration
+    from hawkcast.events.times import parse_duration
 
     seconds = parse_duration(text, flag)
     if math.isinf(seconds):

@@ -26,9 +26,9 @@ def command(
     import asyncio
 
     from hawkcast.cli.progress import progress_bars
-    from hawkcast.core.times import parse_time
+    from hawkcast.connectors.exporting import export
     from hawkcast.errors import UserError, quoted
-    from hawkcast.offline.exporting import export
+    from hawkcast.events.times import parse_time
     from hawkcast.settings import load_settings
 
     settings, now = load_settings(config, kafka=kafka), time.time()

@@ -7,9 +7,9 @@ import typer
 
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Target
-from hawkcast.core.times import parse_duration
+from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.errors import UserError
-from hawkcast.offline.read_options import ReadOptions
+from hawkcast.events.times import parse_duration
 
 PANEL = FILES_PANEL
 
@@ -61,10 +61,10 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Fit a classic point-process model to one item's full history, and forecast from it."""
+    from hawkcast.analysis import one_item, printing
+    from hawkcast.analysis.request import Request, parse_parameters
     from hawkcast.cli.progress import progress_bars
-    from hawkcast.offline.classic import one_item, printing
-    from hawkcast.offline.classic.request import Request, parse_parameters
-    from hawkcast.offline.reading import load_dataset
+    from hawkcast.datasets.reading import load_dataset
 
     request = Request(
         method=method,
@@ -86,7 +86,7 @@ def command(
     if out and not may_study:
         raise UserError("--out goes with --method hip and no --item; for one item, use --json")
     if plot:
-        from hawkcast.offline.classic import figures
+        from hawkcast.analysis import figures
 
         figures.check_plot_path(plot)
     show = printing.as_json if json else printing.as_text
@@ -94,8 +94,8 @@ def command(
 
     # Results are printed before files are written, so that a path that cannot be written loses nothing.
     if may_study and (out or len(dataset) > 1):
-        from hawkcast.offline.classic import hip_study, map_plot
-        from hawkcast.offline.writing import write_table
+        from hawkcast.analysis import hip_study, map_plot
+        from hawkcast.datasets.writing import write_table
 
         with progress_bars() as on_progress:
             study = hip_study.study(dataset, request, on_progress)
@@ -108,6 +108,6 @@ def command(
     result = one_item.fit_item(dataset, one_item.find_item(dataset, item), request)
     print(show(one_item.summarise(result, request)))
     if plot:
-        from hawkcast.offline.classic import fit_plot
+        from hawkcast.analysis import fit_plot
 
         figures.save(fit_plot.draw(result), plot)

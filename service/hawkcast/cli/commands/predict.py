@@ -7,8 +7,8 @@ import typer
 
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Config, Method, Model, Target
+from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.errors import UserError
-from hawkcast.offline.read_options import ReadOptions
 
 PANEL = FILES_PANEL
 
@@ -44,11 +44,11 @@ def command(
         raise UserError(f"--out {out} is one of the input files: choose another name")
 
     from hawkcast.cli.progress import progress_bars
+    from hawkcast.datasets.predicting import answer, every_item_queries, input_notices
+    from hawkcast.datasets.reading import load_dataset, load_queries
+    from hawkcast.datasets.writing import write_table
     from hawkcast.model.bundle import load_bundle
     from hawkcast.model.forecaster import Forecaster
-    from hawkcast.offline.predicting import answer, every_item_queries, input_notices
-    from hawkcast.offline.reading import load_dataset, load_queries
-    from hawkcast.offline.writing import write_table
     from hawkcast.settings import load_settings
 
     settings = load_settings(config, model=model, target=target, method=method)
@@ -67,6 +67,6 @@ def command(
 
 
 def _durations(texts: list[str] | None, flag: str) -> list[float]:
-    from hawkcast.core.times import parse_duration
+    from hawkcast.events.times import parse_duration
 
     return [parse_duration(part, flag) for text in texts or () for part in text.split(",")]

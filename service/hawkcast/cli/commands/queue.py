@@ -13,7 +13,7 @@ from hawkcast.cli import options
 from hawkcast.errors import UserError, quoted
 
 if TYPE_CHECKING:
-    from hawkcast.review.watching import FlagSource
+    from hawkcast.moderation.watching import FlagSource
     from hawkcast.settings import Settings
 
 PANEL = options.STREAMS_PANEL
@@ -48,8 +48,8 @@ def command(
     config: options.Config = None,
 ) -> None:
     """Show the review queue, by following the predictions topic."""
-    from hawkcast.cli.runtime import run_until_stopped, start_process
-    from hawkcast.core.times import parse_duration
+    from hawkcast.events.times import parse_duration
+    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
 
     settings = start_process(kafka=kafka, config=config)
     settings.kafka_servers()
@@ -58,12 +58,12 @@ def command(
         raise UserError("--review-delay must be finite: a review that never happens prevents nothing")
     if flags is not None and flags_topic is not None:
         raise UserError("give either --flags or --flags-topic")
-    from hawkcast.review.display import json_output, table_output
-    from hawkcast.review.watching import Options, watch
+    from hawkcast.cli.queue_display import json_output, table_output
+    from hawkcast.moderation.watching import Options, watch
 
     source = None if flags_topic is None else _topic_of_flags(settings, flags_topic)
     if flags is not None:
-        from hawkcast.cli.flag_file import FlagFile, flag_read_options
+        from hawkcast.moderation.flag_file import FlagFile, flag_read_options
 
         source = FlagFile(flags, flag_read_options(column or [], decimal, encoding, delimiter, settings.limits))
     chosen = Options(limit, delay_seconds, settings.publish_clock == "wall" if ageing is None else ageing, once)
@@ -78,8 +78,8 @@ def command(
 
 
 def _topic_of_flags(settings: "Settings", topic: str) -> "FlagSource":
-    from hawkcast.review.following import TopicTable
-    from hawkcast.review.messages import read_flag
+    from hawkcast.moderation.following import TopicTable
+    from hawkcast.moderation.messages import read_flag
 
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
         raise UserError(f"--flags-topic {quoted(topic)} is not a topic's name: use letters, digits and . _ -")

@@ -7,8 +7,8 @@ import typer
 
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import STREAMS_PANEL, Config, Kafka
+from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.errors import UserError
-from hawkcast.offline.read_options import ReadOptions
 
 PANEL = STREAMS_PANEL
 
@@ -39,9 +39,9 @@ def command(
 
     from hawkcast.broker.topics import ensure_topics
     from hawkcast.cli.progress import progress_bars
-    from hawkcast.core.times import parse_duration
-    from hawkcast.offline import replaying
-    from hawkcast.offline.reading import load_dataset
+    from hawkcast.connectors import replaying
+    from hawkcast.datasets.reading import load_dataset
+    from hawkcast.events.times import parse_duration
     from hawkcast.settings import load_settings
 
     settings = load_settings(config, kafka=kafka)

@@ -33,9 +33,9 @@ def command(
 ) -> None:
     """Write synthetic items and events: most go nowhere, and a few spread widely."""
     from hawkcast.cli.progress import progress_bars
-    from hawkcast.core.times import DAY, parse_duration, parse_time
-    from hawkcast.offline.simulation.simulate import Simulation, simulate
-    from hawkcast.offline.writing import write_dataset
+    from hawkcast.datasets.writing import write_dataset
+    from hawkcast.events.times import DAY, parse_duration, parse_time
+    from hawkcast.simulation.simulate import Simulation, simulate
 
     duration_seconds = parse_duration(duration, "--duration")
     if not 1 <= duration_seconds <= _MAX_DAYS * DAY:

@@ -24,8 +24,8 @@ def bluesky(
 ) -> None:
     """Send Bluesky's posts, likes, reposts, quotes, replies and deletions to the events topic, until stopped."""
     from hawkcast.broker.topics import ensure_topics
-    from hawkcast.cli.runtime import run_until_stopped, start_process
-    from hawkcast.sources.bluesky.bridge import Bridge
+    from hawkcast.connectors.bluesky.bridge import Bridge
+    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
 
     settings = start_process(config=config, kafka=kafka)
     bridge = Bridge(settings, url, cursor_file)

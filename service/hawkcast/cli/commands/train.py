@@ -7,7 +7,7 @@ import typer
 
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Config, Target
-from hawkcast.offline.read_options import ReadOptions
+from hawkcast.datasets.read_options import ReadOptions
 
 if TYPE_CHECKING:
     from hawkcast.model.bundle import Bundle
@@ -44,12 +44,12 @@ def command(
 ) -> None:
     """Train a model bundle on the history of your items."""
     from hawkcast.cli.progress import progress_bars
-    from hawkcast.core.times import parse_duration
+    from hawkcast.datasets.reading import load_dataset
+    from hawkcast.events.times import parse_duration
     from hawkcast.model.bundle import check_destination, save_bundle
-    from hawkcast.offline.reading import load_dataset
-    from hawkcast.offline.training.options import DEFAULT_TRAIN_OPTIONS, TrainOptions
-    from hawkcast.offline.training.train import train
     from hawkcast.settings import load_settings
+    from hawkcast.training.options import DEFAULT_TRAIN_OPTIONS, TrainOptions
+    from hawkcast.training.train import train
 
     references = [parse_duration(part, "--reference") for text in reference or () for part in text.split(",")]
     options = TrainOptions(
@@ -74,7 +74,7 @@ def _print_summary(bundle: "Bundle", out: Path) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from hawkcast.core.times import format_duration
+    from hawkcast.events.times import format_duration
 
     training = bundle.manifest.training
     table = Table(title=f"Validation on the newest {training.validation_items:,} items", title_justify="left")

@@ -18,11 +18,11 @@ def command(
 ) -> None:
     """Run the worker and the API together, embedding whichever of Kafka and Redis is not given."""
     flags = dict(locals())
-    from hawkcast.cli.runtime import start_process
+    from hawkcast.runtime.lifecycle import start_process
 
     settings = start_process(**flags)
     from hawkcast.cli.banner import print_banner
-    from hawkcast.cli.together import Pipeline, run_together
+    from hawkcast.runtime.together import Pipeline, run_together
 
     async def announce(pipeline: Pipeline) -> None:
         print_banner(pipeline)

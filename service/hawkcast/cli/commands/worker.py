@@ -23,12 +23,12 @@ def command(
 ) -> None:
     """Count events from Kafka into Redis, and publish forecasts. Workers share the partitions."""
     flags = dict(locals())
-    from hawkcast.cli.runtime import run_until_stopped, start_process
+    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
 
     settings = start_process(**flags)
     settings.kafka_servers(), settings.redis_url()
     from hawkcast.api.server import PortInUse, listen
-    from hawkcast.cli.serving import run_worker
+    from hawkcast.runtime.serving import run_worker
 
     try:
         listener = listen(settings.host, settings.worker_port)

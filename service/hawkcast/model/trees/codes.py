@@ -11,7 +11,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkcast.core.arrays import Floats, Ints
+from hawkcast.arrays import Floats, Ints
 from hawkcast.model.trees.text import MISSING_GOES_LEFT, NAN_IS_MISSING, ZERO_IS_MISSING, TreeModel
 
 Codes = NDArray[np.int8]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import lightgbm
 import numpy as np
 
-from hawkcast.core.arrays import Floats
+from hawkcast.arrays import Floats
 from hawkcast.errors import UserError
 from hawkcast.model.trees import kernel
 from hawkcast.model.trees.codes import Unsupported

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint64 as index
 from numpy.typing import NDArray
 
-from hawkcast.core.arrays import Floats, compiled
+from hawkcast.arrays import Floats, compiled
 from hawkcast.model.trees.codes import HIGHEST_CODE, Codes
 from hawkcast.model.trees.layout import TREES_AT_ONCE, Layout
 from hawkcast.model.trees.vectors import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkcast.core.arrays import Floats, Ints
+from hawkcast.arrays import Floats, Ints
 from hawkcast.model.trees.codes import HIGHEST_CODE, Codes, Unsupported, encode
 from hawkcast.model.trees.text import TreeModel, places_within
 

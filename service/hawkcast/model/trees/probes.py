@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hawkcast.core.arrays import Floats
+from hawkcast.arrays import Floats
 from hawkcast.model.trees.codes import ZERO, category_members
 from hawkcast.model.trees.text import CATEGORICAL, TreeModel
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hawkcast.core.arrays import Floats, Ints
+from hawkcast.arrays import Floats, Ints
 from hawkcast.errors import UserError, quoted
 
 # Bits of a node's decision type.

@@ -1,0 +1,1 @@
+"""A close look at single items, with the classic models."""

@@ -1,0 +1,104 @@
+"""Reading query strings and bodies, within the limits."""
+
+import math
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+from functools import lru_cache
+from urllib.parse import unquote_to_bytes
+
+from fastapi import Request
+
+from hawkcast.api.responses import Refusal
+from hawkcast.errors import InvalidInput, TooLarge, quoted
+from hawkcast.events.decoding import check_id
+from hawkcast.events.times import parse_duration, parse_time
+from hawkcast.settings import Settings
+
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+# An unescaped + in a URL arrives as a space.
+_SPACE_BEFORE_OFFSET = re.compile(r"(?<=:[0-9]{2})(\.[0-9]+)? (?=[0-9]{2}:?[0-9]{2}$)")
+
+
+class Query:
+    """A request's parameters. FastAPI's own parsing would cost more than the forecast does."""
+
+    def __init__(self, request: Request, known: tuple[str, ...], settings: Settings) -> None:
+        self._settings = settings
+        self._values: dict[str, list[str]] = {}
+        for pair in request.scope["query_string"].replace(b"+", b" ").split(b"&"):
+            raw_name, _, raw_value = pair.partition(b"=")
+            name = _text(raw_name)
+            if name in known:
+                self._values.setdefault(name, []).append(_text(raw_value))
+            elif close := get_close_matches(name.lower(), known, n=1, cutoff=0.8):
+                raise InvalidInput(f"there is no parameter {quoted(name)}: did you mean {close[0]}?")
+
+    def text(self, name: str) -> str | None:
+        values = self._values.get(name)
+        if values and len(values) > 1:
+            raise InvalidInput(f"{name} is given {len(values)} times, and takes one value")
+        return values[0] if values else None
+
+    def item_id(self) -> str:
+        if (text := self.text("item_id")) is None:
+            raise InvalidInput("item_id is required")
+        return check_id(text, "item_id", self._settings.limits)
+
+    def at(self) -> float | None:
+        text = self.text("at")
+        return None if text is None else parse_time(_SPACE_BEFORE_OFFSET.sub(r"\1+", text), "at")
+
+    def horizons(self) -> tuple[float, ...]:
+        return read_horizons(self._values.get("horizon"), self._settings)
+
+    def flag(self, name: str) -> bool:
+        if (text := self.text(name)) is None:
+            return False
+        if text.lower() not in _BOOLEANS:
+            raise InvalidInput(f"{name} {quoted(text)} is neither true nor false")
+        return _BOOLEANS[text.lower()]
+
+    def number(self, name: str) -> float | None:
+        if (text := self.text(name)) is None:
+            return None
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not 0 <= number < math.inf:
+            raise InvalidInput(f"{name} {quoted(text)} is not a finite number of 0 or more")
+        return number
+
+
+def read_horizons(given: Sequence[str | float] | None, settings: Settings) -> tuple[float, ...]:
+    if given is None:
+        return tuple(settings.horizons)
+    if not 0 < len(given) <= settings.limits.batch_horizons:
+        raise InvalidInput(f"{len(given)} horizons: give 1 to {settings.limits.batch_horizons}", "over_limit")
+    return tuple(map(_parse_horizon, given))
+
+
+_parse_horizon = lru_cache(maxsize=256)(parse_duration)
+
+
+async def read_body(request: Request, max_bytes: int) -> bytes:
+    """Refuses an oversized body by its declared length, or else as soon as too much has arrived."""
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise Refusal(415, "compressed_body", "Content-Encoding is not supported: send the body uncompressed")
+    too_large = TooLarge(f"the body is over the limit of {max_bytes} bytes")
+    if int(request.headers.get("content-length", 0)) > max_bytes:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > max_bytes:
+            raise too_large
+    return bytes(body)
+
+
+def _text(raw: bytes) -> str:
+    try:
+        return (unquote_to_bytes(raw) if b"%" in raw else raw).decode()
+    except UnicodeDecodeError:
+        raise InvalidInput("the query string is not valid UTF-8") from None

@@ -1,0 +1,1 @@
+"""What moves events between the topic and the outside: files, simulated traffic and Bluesky."""

@@ -1,0 +1,172 @@
+"""Sends a dataset to the events topic, in time order."""
+
+import asyncio
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from hawkcast.arrays import Floats, Ints
+from hawkcast.broker.connection import BrokerUnavailable
+from hawkcast.broker.sender import Message, Sender
+from hawkcast.datasets.author_history import author_histories
+from hawkcast.datasets.dataset import Dataset
+from hawkcast.errors import UserError, quoted
+from hawkcast.events.event import EVENT_TYPES, Event
+from hawkcast.progress import OnProgress, no_progress
+from hawkcast.settings import Settings
+
+# A quarter of Kafka's default limit.
+MAX_MESSAGE_BYTES = 256 * 1024
+
+_ROUND_EVENTS = 20_000
+_STALL_SECONDS = 30
+_SHORTEST_SLEEP_SECONDS = 0.02
+_encode = msgspec.json.Encoder().encode
+
+
+class Pace(NamedTuple):
+    """The dataset's time `data_at` falls on the clock time `wall_at`, and runs `speed` times as fast as the clock."""
+
+    data_at: float
+    wall_at: float
+    speed: float = 1.0
+
+    def data_time(self, wall_time: float) -> float:
+        return self.data_at + (wall_time - self.wall_at) * self.speed
+
+    def wall_time(self, data_time: float) -> float:
+        return self.wall_at + (data_time - self.data_at) / self.speed
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What to send. Entry numbers run over the items' creates, then the counted events, then the items' deletes."""
+
+    dataset: Dataset
+    entries: Ints  # in time order
+    ts: Floats  # of each of `entries`
+    author_histories: Floats
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+
+def timeline(dataset: Dataset, until_age_seconds: float = math.inf) -> Timeline:
+    """Every event, or those up to and including an age. Features need a create event, even with no `created_at`."""
+    described = [bool(features or author) for features, author in zip(dataset.static, dataset.author_ids, strict=True)]
+    ts = np.concatenate(
+        [np.where(described, dataset.born_at, dataset.created_at), dataset.events.ts, dataset.deleted_at]
+    )
+    if until_age_seconds < math.inf:
+        last_at = dataset.born_at + until_age_seconds
+        late = np.concatenate([dataset.events.ts > last_at[dataset.events.item], dataset.deleted_at > last_at])
+        ts[len(dataset) :][late] = np.nan
+    entries = np.argsort(ts, kind="stable")[: np.count_nonzero(~np.isnan(ts))]
+    return Timeline(dataset, entries, ts[entries], author_histories(dataset))
+
+
+def shift_to_now(line: Timeline, now: float, speed: float | None) -> float:
+    """The seconds to add so that the replay ends at the present, with no event ahead of the clock when it is sent."""
+    first, last = float(line.ts[0]), float(line.ts[-1])
+    ends_at = now if speed is None else now + (last - first) / speed
+    return math.floor(min(ends_at - last, now - first))
+
+
+async def replay(
+    line: Timeline,
+    settings: Settings,
+    shift_seconds: float = 0.0,
+    pace: Pace | None = None,
+    on_progress: OnProgress = no_progress,
+) -> None:
+    """Send events with `shift_seconds` added to their times, and return once the broker has them all.
+
+    With a `pace`, events that are already due go at once and the others as they fall due. Kafka's own record
+    timestamps are left as the time of sending: historic ones would make retention delete the records.
+    """
+    _refuse_future_events(line, shift_seconds, pace, settings.limits.future_seconds)
+    sender, sent = Sender(settings, _STALL_SECONDS), 0
+    try:
+        await sender.connect()
+        while sent < len(line):
+            on_progress("Sending events", sent, len(line))
+            stop = min(sent + _ROUND_EVENTS, len(line))
+            if pace is not None:
+                stop = min(stop, int(np.searchsorted(line.ts, pace.data_time(time.time()), side="right")))
+                if stop <= sent:
+                    await asyncio.sleep(max(pace.wall_time(line.ts[sent]) - time.time(), _SHORTEST_SLEEP_SECONDS))
+                    continue
+            await sender.send(settings.events_topic, _messages(line, slice(sent, stop), shift_seconds))
+            sent = stop
+        on_progress("Sending events", sent, len(line))
+    except BrokerUnavailable as error:
+        raise BrokerUnavailable(f"{error}; it had taken at least {sent:,} of the {len(line):,} events") from error
+    finally:
+        await sender.close()
+
+
+def _refuse_future_events(line: Timeline, shift_seconds: float, pace: Pace | None, limit_seconds: float) -> None:
+    now = time.time()
+    # How far an event is ahead of the clock changes slope only where the pacing starts.
+    turn = int(np.searchsorted(line.ts, pace.data_time(now))) if pace else 0
+    for position in (row for row in (len(line) - 1, turn, turn - 1) if 0 <= row < len(line)):
+        ts = float(line.ts[position])
+        ahead = ts + shift_seconds - (max(now, pace.wall_time(ts)) if pace else now)
+        if ahead > limit_seconds:
+            (event,) = _events(line, slice(position, position + 1), shift_seconds)
+            raise UserError(
+                f"the {event.type} of {quoted(event.item_id)} at ts {event.ts:.15g} is {ahead:,.0f} s ahead of the "
+                f"clock, and the worker takes {limit_seconds:g} s at most, so nothing was sent: check the times and "
+                "--timezone, or pass --shift-to-now"
+            )
+
+
+def _messages(line: Timeline, positions: slice, shift_seconds: float) -> Iterator[Message]:
+    by_item: dict[str, list[Event]] = {}
+    for event in _events(line, positions, shift_seconds):
+        by_item.setdefault(event.item_id, []).append(event)
+    for item_id, events in by_item.items():
+        for value in _values(events):
+            yield Message(item_id.encode(), value)
+
+
+def _values(events: list[Event]) -> Iterator[bytes]:
+    value = _encode(events if len(events) > 1 else events[0])
+    if len(value) <= MAX_MESSAGE_BYTES or len(events) == 1:
+        yield value
+        return
+    size = max(len(events) * MAX_MESSAGE_BYTES // (2 * len(value)), 1)
+    for start in range(0, len(events), size):
+        yield from _values(events[start : start + size])
+
+
+def _events(line: Timeline, positions: slice, shift_seconds: float) -> Iterator[Event]:
+    dataset, entries = line.dataset, line.entries[positions]
+    first_delete = len(dataset) + len(dataset.events.ts)
+    counted = dataset.events.take(entries[(entries >= len(dataset)) & (entries < first_delete)] - len(dataset))
+    rows = zip(
+        counted.item.tolist(),
+        counted.type.tolist(),
+        counted.counts.astype(np.int64).tolist(),
+        counted.span_seconds.tolist(),
+        counted.followers.tolist(),
+        strict=True,
+    )
+    ids, first_counted = dataset.item_ids, len(dataset)
+    for entry, ts in zip(entries.tolist(), (line.ts[positions] + shift_seconds).tolist(), strict=True):
+        if entry < first_counted:
+            author_id, features = dataset.author_ids[entry], dataset.static[entry]
+            history = None if author_id is None else line.author_histories[entry].tolist()
+            yield Event(
+                ids[entry], "create", ts, author_id=author_id, features={**features} or None, author_history=history
+            )
+        elif entry < first_delete:
+            item, code, count, span, followers = next(rows)
+            yield Event(ids[item], EVENT_TYPES[code], ts, count, span or None, followers if followers >= 0 else None)
+        else:
+            yield Event(ids[entry - first_delete], "delete", ts)

@@ -1,0 +1,1 @@
+"""Items and their history from files and data frames, and back to them."""

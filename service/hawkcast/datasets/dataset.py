@@ -1,0 +1,65 @@
+"""Items and their full event history, in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from hawkcast.arrays import Floats, Ints
+from hawkcast.events.event import EventColumns, StaticFeatures
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Every per-item field has one entry for each of `item_ids`, items with no events included.
+
+    `events` are sorted by item and then time, with ties in file order. They are counted events only: a create row
+    ends up in `created_at`, `author_ids` and `static`, and a delete row in `deleted_at`.
+    """
+
+    item_ids: Sequence[str]
+    created_at: Floats  # NaN where not given
+    observed_until: Floats  # NaN where not given
+    deleted_at: Floats  # NaN where never deleted
+    author_ids: Sequence[str | None]
+    static: Sequence[StaticFeatures]  # missing features are left out
+    meta: pl.DataFrame  # the `meta_*` columns as text; it has no columns if there are none
+    events: EventColumns
+
+    def __len__(self) -> int:
+        return len(self.item_ids)
+
+    @cached_property
+    def first_event(self) -> Ints:
+        """Item i has the events in rows `first_event[i]:first_event[i + 1]`."""
+        return np.searchsorted(self.events.item, np.arange(len(self) + 1, dtype=np.int32)).astype(np.int64)
+
+    @cached_property
+    def born_at(self) -> Floats:
+        """When each item's age starts: at `created_at`, or else at the start of its earliest event."""
+        born_at = self.created_at.copy()
+        for item in np.flatnonzero(np.isnan(born_at)):
+            events = self.events_of(int(item))
+            if len(events.ts):
+                born_at[item] = (events.ts - events.span_seconds).min()
+        return born_at
+
+    def events_of(self, item: int) -> EventColumns:
+        return self.events.take(slice(self.first_event[item], self.first_event[item + 1]))
+
+    def subset(self, items: Ints) -> "Dataset":
+        """The given items, in the given order, with their events."""
+        sizes = np.diff(self.first_event)[items]
+        rows = np.repeat(self.first_event[items] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return Dataset(
+            item_ids=[self.item_ids[item] for item in items],
+            created_at=self.created_at[items],
+            observed_until=self.observed_until[items],
+            deleted_at=self.deleted_at[items],
+            author_ids=[self.author_ids[item] for item in items],
+            static=[self.static[item] for item in items],
+            meta=self.meta[items] if self.meta.width else self.meta,
+            events=self.events.take(rows)._replace(item=np.repeat(np.arange(len(items), dtype=np.int32), sizes)),
+        )

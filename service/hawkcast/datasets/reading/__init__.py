@@ -1,0 +1,10 @@
+"""Item, event and query files, as people save them.
+
+opening → encodings → delimited, records or parquet → table give chunks of rows; headers finds the fields in them;
+cells and moments read the values; items, events and queries give them meaning; loading joins the result.
+"""
+
+from hawkcast.datasets.reading.loading import load_dataset
+from hawkcast.datasets.reading.queries import Queries, load_queries
+
+__all__ = ["Queries", "load_dataset", "load_queries"]

@@ -1,0 +1,139 @@
+"""Items and events, joined into a dataset."""
+
+import math
+import unicodedata
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from hawkcast.datasets.dataset import Dataset
+from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
+from hawkcast.datasets.reading.cells import CellReader
+from hawkcast.datasets.reading.chunk import Report
+from hawkcast.datasets.reading.counters import growth_of_totals, look_cumulative
+from hawkcast.datasets.reading.descriptions import Description
+from hawkcast.datasets.reading.events import EventReader
+from hawkcast.datasets.reading.items import read_items
+from hawkcast.datasets.reading.source import Table
+from hawkcast.datasets.reading.timestamps import TimeReader
+from hawkcast.errors import quoted
+from hawkcast.events.event import EVENT_TYPES
+from hawkcast.progress import OnProgress, no_progress
+
+
+def load_dataset(
+    items: Path | None, events: Path, options: ReadOptions = DEFAULT_OPTIONS, on_progress: OnProgress = no_progress
+) -> Dataset:
+    """Listed items come first, in file order. Those known only from events follow, sorted by id."""
+    report = Report(options.on_notice)
+    with ExitStack() as stack:
+        item_cells = CellReader(Table(items, "items", options, stack), report) if items else None
+        event_cells = CellReader(Table(events, "events", options, stack), report)
+        times = TimeReader([cells for cells in (item_cells, event_cells) if cells], options, report)
+        listed = read_items(item_cells, times) if item_cells else {}
+        report.flush()
+        report.skip_bad_rows = options.skip_bad_rows
+        reader = EventReader(event_cells, times, listed, not items)
+        reader.read(lambda fraction: on_progress("Reading events", fraction, 1))
+
+    _use_repeated_times(reader, events, report)
+    unlisted = sorted(list(reader.numbering.numbers)[len(listed) :])
+    dataset = _join(listed, unlisted, reader, report)
+    if items is not None:
+        undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
+        _note_unlisted(undescribed, listed, items, events, report)
+    if options.cumulative:
+        dataset = _from_totals(dataset, events, options, report)
+    elif look_cumulative(dataset.events):
+        report.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
+    _note_events_out_of_life(dataset, events, report)
+    report.flush()
+    return dataset
+
+
+def _use_repeated_times(reader: EventReader, path: Path, report: Report) -> None:
+    repeated = reader.repeated_created_at
+    if repeated.varies:
+        report.note(f"{path}: not using {quoted(repeated.header)}, which differs between the rows of one item")
+    elif repeated.by_item:
+        report.note(f"{path}: reading {quoted(repeated.header)} as the time at which each item was created")
+        for item, created_at in repeated.by_item.items():
+            reader.creates.setdefault(item, Description(str(path), created_at))
+
+
+def _join(listed: dict[str, Description], unlisted: list[str], reader: EventReader, report: Report) -> Dataset:
+    item_ids = [*listed, *unlisted]
+    numbers = [reader.numbering.numbers[item_id] for item_id in item_ids]
+    unknown = Description("")
+    described = [
+        _merge(listed.get(item_id), reader.creates.get(number), report) or unknown
+        for item_id, number in zip(item_ids, numbers, strict=True)
+    ]
+    meta_names = dict.fromkeys(name for item in listed.values() for name in item.meta)
+    return Dataset(
+        item_ids=item_ids,
+        created_at=np.array([item.created_at for item in described], np.float64),
+        observed_until=np.array([item.observed_until for item in described], np.float64),
+        deleted_at=np.array([reader.deleted_at.get(number, math.nan) for number in numbers], np.float64),
+        author_ids=[item.author_id for item in described],
+        static=[item.features for item in described],
+        meta=pl.DataFrame(
+            [pl.Series(name, [item.meta.get(name) for item in described], pl.String) for name in meta_names]
+        ),
+        events=reader.buffer.sorted(np.argsort(numbers).astype(np.int32)),
+    )
+
+
+def _merge(row: Description | None, create: Description | None, report: Report) -> Description | None:
+    """The earlier of an item's row and its create event wins, and the other fills its gaps."""
+    if row is None or create is None:
+        return row or create
+    first, second = (create, row) if create.created_at < row.created_at else (row, create)
+    created_at = float(np.fmin(row.created_at, create.created_at))
+    features = second.features | first.features
+    if abs(row.created_at - create.created_at) > 0 or features != first.features | second.features:
+        report.note(f"{create.place} disagrees with {row.place}; the earlier creation is used", "disagrees")
+    return replace(row, created_at=created_at, author_id=first.author_id or second.author_id, features=features)
+
+
+def _note_unlisted(unlisted: Sequence[str], listed: Collection[str], items: Path, events: Path, report: Report) -> None:
+    if not unlisted:
+        return
+
+    def loosely(item_id: str) -> str:
+        return unicodedata.normalize("NFKC", item_id).casefold().strip().lstrip("0").removesuffix(".0")
+
+    near = {loosely(item_id): item_id for item_id in listed}
+    example = next((item_id for item_id in unlisted if loosely(item_id) in near), unlisted[0])
+    hint = f", though {quoted(near[loosely(example)])} is" if loosely(example) in near else ""
+    consequence = "it has no static features, and its age counts from its first event"
+    report.note(f"{events}: item {quoted(example)} is not in {items}{hint}; {consequence}", "unlisted", len(unlisted))
+
+
+def _from_totals(dataset: Dataset, path: Path, options: ReadOptions, report: Report) -> Dataset:
+    events, falls, row = growth_of_totals(dataset.events, dataset.created_at, options.falling == "reset")
+    if falls:
+        fall = f"the {EVENT_TYPES[events.type[row]]} total of {quoted(dataset.item_ids[events.item[row]])} falls"
+        meaning = "is taken as a correction, so nothing counts until the total passes its peak; "
+        meaning += "if it restarted from zero, pass --falling reset"
+        meaning = "is taken to have restarted from zero" if options.falling == "reset" else meaning
+        report.note(f"{path}: {fall} at ts {events.ts[row]:.15g}, and {meaning}", "falls", falls)
+    if undated := int(np.isnan(dataset.created_at).sum()):
+        report.note(f"{path}: {undated:,} item(s) have no created_at, so their first total counts as one instant's")
+    return replace(dataset, events=events)
+
+
+def _note_events_out_of_life(dataset: Dataset, path: Path, report: Report) -> None:
+    items = np.flatnonzero(np.diff(dataset.first_event))
+    ts, first_event = dataset.events.ts, dataset.first_event
+    for what, seconds in (
+        ("before its created_at", dataset.created_at[items] - ts[first_event[items]]),
+        ("after its observed_until", ts[first_event[items + 1] - 1] - dataset.observed_until[items]),
+    ):
+        if len(found := np.flatnonzero(seconds > 0)):
+            event = f"item {quoted(dataset.item_ids[items[found[0]]])} has an event {seconds[found[0]]:,.6g} s {what}"
+            report.note(f"{path}: {event}; it is kept, but check the time zones", what, len(found))

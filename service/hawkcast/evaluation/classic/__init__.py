@@ -1,0 +1,1 @@
+"""The classic models as contenders in a backtest."""

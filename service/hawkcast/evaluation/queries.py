@@ -1,0 +1,18 @@
+"""The questions that a backtest asks, with their true answers."""
+
+from typing import NamedTuple
+
+from hawkcast.arrays import Bools, Floats, Ints
+
+
+class Queries(NamedTuple):
+    """One entry a query, sorted by item, age and horizon. `item` indexes a Dataset."""
+
+    item: Ints
+    age_seconds: Floats
+    horizon_seconds: Floats
+    observed: Floats  # target events up to the age
+    additional: Floats  # the true count of further ones within the horizon
+
+    def take(self, rows: Bools | Ints) -> "Queries":
+        return Queries._make(column[rows] for column in self)

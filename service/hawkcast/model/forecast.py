@@ -1,0 +1,84 @@
+"""The forecast object, as the API answers it and the predictions topic carries it."""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from hawkcast.arrays import Floats, Ints
+from hawkcast.model.curves import Curves
+from hawkcast.model.forecaster import Forecaster
+
+MESSAGE_VERSION = 1
+TOP_PRIORITY_COUNT = 10**7
+
+
+class HorizonForecast(msgspec.Struct, gc=False):
+    horizon_seconds: float | None
+    additional: float
+    total: float
+    expected: float
+    lower: float
+    upper: float
+
+
+class Forecast(msgspec.Struct, gc=False):
+    item_id: str
+    as_of: float
+    age_seconds: float
+    target: str
+    model: str
+    starter: bool
+    observed: int
+    rate_per_hour: float
+    alpha_per_hour: float
+    review_delay_seconds: float
+    preventable: float
+    priority: int
+    forecasts: list[HorizonForecast]
+    version: int = MESSAGE_VERSION
+
+
+def priority(preventable: Floats) -> Ints:
+    """0 to 100, on a log scale that reaches 100 at ten million."""
+    scaled = 100 * np.log1p(preventable) / math.log1p(TOP_PRIORITY_COUNT)
+    return np.asarray(np.rint(scaled.clip(max=100)), np.int64)
+
+
+def snapshots(
+    forecaster: Forecaster,
+    item_ids: Sequence[str],
+    curves: Curves,
+    at: Floats,
+    horizon_seconds: Sequence[float],
+    review_delay_seconds: float,
+) -> list[Forecast]:
+    growth = curves.at(np.array([*horizon_seconds, review_delay_seconds, math.inf]))
+    preventable = np.maximum(growth.expected[:, -1] - growth.expected[:, -2], 0)
+    labels = [None if math.isinf(horizon) else _plain(horizon) for horizon in horizon_seconds]
+    total = growth.additional + curves.observed[:, None]
+    columns = (column.tolist() for column in (growth.additional, total, growth.expected, growth.lower, growth.upper))
+    # `map` stops with the labels, which leaves out the two horizons added above.
+    by_horizon = [list(map(HorizonForecast, labels, *row)) for row in zip(*columns, strict=True)]
+
+    model = forecaster.target, forecaster.name, forecaster.is_starter
+    return [
+        Forecast(item_id, as_of, age, *model, int(observed), rate, alpha, review_delay_seconds, saved, rank, forecasts)
+        for item_id, as_of, age, observed, rate, alpha, saved, rank, forecasts in zip(
+            item_ids,
+            at.tolist(),
+            curves.age_seconds.tolist(),
+            curves.observed.tolist(),
+            curves.rate_per_hour.tolist(),
+            curves.alpha_per_hour.tolist(),
+            preventable.tolist(),
+            priority(preventable).tolist(),
+            by_horizon,
+            strict=True,
+        )
+    ]
+
+
+def _plain(seconds: float) -> float:
+    return int(seconds) if seconds == int(seconds) and seconds < 2**53 else seconds

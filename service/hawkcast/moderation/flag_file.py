@@ -1,0 +1,135 @@
+"""The file of flags that `hawkcast queue` ranks by."""
+
+import asyncio
+import logging
+import math
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from hawkcast.datasets.read_options import DecimalMark, ReadOptions
+from hawkcast.datasets.reading.cells import CellReader
+from hawkcast.datasets.reading.chunk import Chunk, Report
+from hawkcast.datasets.reading.headers import fold_name
+from hawkcast.datasets.reading.numerals import tidy
+from hawkcast.datasets.reading.source import Table
+from hawkcast.errors import UserError, quoted
+from hawkcast.events.limits import Limits
+from hawkcast.moderation.messages import MAX_SEVERITY, Flag
+
+log = logging.getLogger(__name__)
+
+FIELDS = ("item_id", "probability", "severity")
+_OTHER_NAMES = {"probability": ("prob", "confidence"), "severity": ()}
+_MARKS: dict[str, DecimalMark] = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
+_POLL_SECONDS = 1
+
+
+def flag_read_options(
+    columns: list[str], decimal: str | None, encoding: str | None, delimiter: str | None, limits: Limits
+) -> ReadOptions:
+    pairs = [(field.strip().lower(), header.strip()) for field, _, header in (text.partition("=") for text in columns)]
+    for text, (field, header) in zip(columns, pairs, strict=True):
+        if field not in FIELDS or not header:
+            raise UserError(f"--column {quoted(text)} is not FIELD=HEADER, where FIELD is one of {', '.join(FIELDS)}")
+    if decimal is not None and decimal.lower() not in _MARKS:
+        raise UserError(f"--decimal {quoted(decimal)} is not one of point, comma")
+    mark = _MARKS.get((decimal or "").lower())
+    return ReadOptions(tuple(pairs), decimal=mark, encoding=encoding, delimiter=delimiter, limits=limits)
+
+
+class FlagFile:
+    """Read again whenever it changes. A bad save keeps the flags that were last read."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._path, self._options = path, options
+        self._stamp_read = self._stamp()
+        self.rows = load_flags(path, options)
+        self.caught_up, self.skipped = True, 0
+        self.outage: str | None = None
+
+    async def follow(self) -> None:
+        previous = self._stamp_read
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            # A file that is still being written is left until it has stood for one turn.
+            if (stamp := self._stamp()) == previous != self._stamp_read:
+                self._stamp_read = stamp
+                try:
+                    self.rows, self.outage = await asyncio.to_thread(load_flags, self._path, self._options), None
+                except (UserError, OSError) as error:
+                    log.warning("%s; keeping the flags that were last read", error)
+                    self.outage = str(error)
+            previous = stamp
+
+    def _stamp(self) -> tuple[int, int, int] | None:
+        """None for a file that is gone, and for a pipe, which can be read only once."""
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return (status.st_ino, status.st_mtime_ns, status.st_size) if self._path.is_file() else None
+
+
+def load_flags(path: Path, options: ReadOptions) -> dict[str, Flag]:
+    """Of several flags on one item, the heaviest counts."""
+    named = dict(options.columns)
+    # To the reader this is an items file, which needs only ids; the two weights are among its other columns.
+    options = replace(options, columns=tuple(pair for pair in options.columns if pair[0] == "item_id"))
+    report, flags = Report(options.on_notice), dict[str, Flag]()
+    with ExitStack() as stack:
+        cells = CellReader(Table(path, "items", options, stack), report)
+        for chunk, layout in cells.table.chunks(report):
+            headers = {field: _header(field, named.get(field), layout.others, chunk, report) for field in _OTHER_NAMES}
+            if unused := [quoted(header) for header in layout.others if header not in headers.values()]:
+                for field in (field for field, header in headers.items() if header is None):
+                    report.note(f"{path}: {field} is taken as 1; if it is {' or '.join(unused[:5])}, pass --column")
+            ids = cells.ids(chunk, layout.fields["item_id"])
+            probabilities = _probabilities(cells, chunk, headers["probability"])
+            severities = _severities(cells, chunk, headers["severity"])
+            for item_id, probability, severity in zip(ids, probabilities, severities, strict=True):
+                flag = Flag(item_id, probability, severity)
+                if item_id in flags:
+                    report.note(f"{path}: {quoted(item_id)} is flagged again; its heaviest flag counts", "again")
+                if item_id not in flags or flag.weight > flags[item_id].weight:
+                    flags[item_id] = flag
+    report.flush()
+    return flags
+
+
+def _header(field: str, given: str | None, headers: list[str], chunk: Chunk, report: Report) -> str | None:
+    for name in [given] if given else [field, *_OTHER_NAMES[field]]:
+        matches = [name] if name in headers else [header for header in headers if fold_name(header) == fold_name(name)]
+        if len(matches) > 1:
+            choices = " and ".join(map(quoted, matches))
+            raise UserError(f"{chunk.path}: {choices} could each be {field}: choose with --column {field}=HEADER")
+        if matches:
+            if name not in (field, given):
+                report.note(f"{chunk.path}: reading {quoted(matches[0])} as {field}")
+            return matches[0]
+    if given:
+        raise UserError(f"{chunk.path}: --column names {quoted(given)}, but there is no such column")
+    return None
+
+
+def _probabilities(cells: CellReader, chunk: Chunk, header: str | None) -> list[float | None]:
+    if header is None:
+        return [None] * len(chunk)
+    text = tidy(chunk.text(header))
+    cells.report.note_cells(
+        chunk, text.is_null() & (chunk.text(header).str.strip_chars() != ""), header, "is read as 1"
+    )
+    # A probability has no thousands, so a comma can only be its decimal mark.
+    numbers = text.str.replace(r"\s*%$", "").str.replace(",", ".").cast(pl.Float64, strict=False)
+    numbers = numbers.zip_with(~text.str.ends_with("%").fill_null(False), numbers / 100)
+    wrong = text.is_not_null() & ~numbers.is_between(0, 1).fill_null(False)
+    cells.report.refuse_cells(chunk, wrong, header, "is not a probability: use 0 to 1, or 0% to 100%")
+    return numbers.to_list()
+
+
+def _severities(cells: CellReader, chunk: Chunk, header: str | None) -> list[float | None]:
+    if header is None:
+        return [None] * len(chunk)
+    return [None if math.isnan(value) else value for value in cells.numbers(chunk, header, MAX_SEVERITY).tolist()]

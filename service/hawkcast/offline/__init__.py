@@ -1,1 +1,0 @@
-"""Work on files: reading, simulating, training, predicting and evaluating."""

@@ -1,1 +1,0 @@
-"""Bridges from live feeds to the events topic."""

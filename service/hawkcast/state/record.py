@@ -1,0 +1,157 @@
+"""The bytes of one item in Redis: a fixed-size part, then its static features as MessagePack.
+
+The size is chosen so that the record and ten static features fit Redis's 768-byte allocation class.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkcast.arrays import Floats, compiled
+from hawkcast.errors import Unavailable
+from hawkcast.events.event import AUTHOR_HISTORY_SIZE, FeatureValue, StaticFeatures
+from hawkcast.state.authors import HISTORY_STEP
+from hawkcast.state.item_state import BUCKETS, RINGS, STATE, TYPES, States, empty_states
+
+RECORD_VERSION = 1
+STAMP = slice(2, 8)
+STAMP_BYTES = STAMP.stop - STAMP.start
+
+
+def _columns(first_field: str, next_field: str) -> tuple[int, int]:
+    assert STATE.fields is not None
+    return STATE.fields[first_field][1] // 8, STATE.fields[next_field][1] // 8
+
+
+# Runs of STATE's numbers, by how they are stored.
+_EXACT, _EXACT_END = _columns("created_at", "windows")
+_WINDOWS, _WINDOWS_END = _columns("windows", "decayed")
+_REALS, _REALS_END = _columns("decayed", "author")
+
+RECORD = np.dtype(
+    [
+        ("version", "u1"),
+        ("deleted", "u1"),
+        ("stamp", "u1", (STAMP_BYTES,)),  # random, new at every write: how a concurrent change is detected
+        ("author", "<u8"),
+        ("exact", "<f8", (_EXACT_END - _EXACT,)),
+        ("windows", "<u4", (TYPES * RINGS * BUCKETS,)),
+        ("reals_high", "<u4", (_REALS_END - _REALS,)),
+        ("author_history", "<u2", (AUTHOR_HISTORY_SIZE,)),
+        ("reals_low", "u1", (_REALS_END - _REALS,)),
+    ]
+)
+FIXED_BYTES = RECORD.itemsize
+
+# A real takes 40 bits: 7 of exponent, from 2^-40 up, and 33 of mantissa. With float32, rounding would depend enough on
+# how events were batched to tip a tree's split now and then, and the service would disagree with `predict`.
+_DROPPED_BITS = 52 - 33
+_SMALLEST_BITS = (1023 - 40) << 52
+_LARGEST_CODE = 2**40 - 1
+
+_decode_statics = msgspec.msgpack.Decoder(dict[str, FeatureValue]).decode
+
+
+class UnreadableRecord(Unavailable):
+    """Redis holds something that this release cannot read. It is left as it is."""
+
+
+class Records(NamedTuple):
+    states: States
+    packed_statics: list[bytes]
+
+    def take(self, rows: Sequence[int]) -> "Records":
+        return Records(self.states[rows], [self.packed_statics[row] for row in rows])
+
+    def statics(self) -> list[StaticFeatures]:
+        try:
+            return [_decode_statics(packed) if packed else {} for packed in self.packed_statics]
+        except (msgspec.DecodeError, ValueError) as error:
+            raise UnreadableRecord(f"a state record's static features are damaged: {error}") from None
+
+
+def decode_records(values: Sequence[bytes | None]) -> Records:
+    """The states in stored records. A missing record is an empty state."""
+    present = [_EMPTY_RECORD if value is None else value for value in values]
+    fixed = b"".join([value[:FIXED_BYTES] for value in present])
+    if len(fixed) != FIXED_BYTES * len(present) or fixed[::FIXED_BYTES].count(RECORD_VERSION) != len(present):
+        for value in present:
+            check_record(value)
+    states = np.zeros(len(present), STATE)
+    _unpack(np.frombuffer(fixed, RECORD), states, _numbers(states))
+    return Records(states, [value[FIXED_BYTES:] for value in present])
+
+
+def encode_records(records: Records, stamp: bytes) -> list[bytes]:
+    packed = np.empty(len(records.states), RECORD)
+    packed["stamp"] = np.frombuffer(stamp, np.uint8)
+    _pack(records.states, _numbers(records.states), packed)
+    fixed = packed.tobytes()
+    starts = range(0, len(fixed), FIXED_BYTES)
+    return [fixed[at : at + FIXED_BYTES] + tail for at, tail in zip(starts, records.packed_statics, strict=True)]
+
+
+def stamps_of(values: Sequence[bytes | None]) -> bytes:
+    """The records' stamps end to end, as the scripts compare them. A missing record has zeros."""
+    return b"".join([(value or _EMPTY_RECORD)[STAMP] for value in values])
+
+
+def check_record(value: bytes) -> None:
+    if value and value[0] > RECORD_VERSION:
+        raise UnreadableRecord(
+            f"a state record has format version {value[0]}, and this release reads up to {RECORD_VERSION}: "
+            "upgrade hawkcast"
+        )
+    if len(value) < FIXED_BYTES or value[0] != RECORD_VERSION:
+        raise UnreadableRecord(f"a value of {len(value)} bytes under an item's key is not a state record")
+
+
+def _numbers(states: States) -> Floats:
+    return states.view(np.float64).reshape(len(states), STATE.itemsize // 8)
+
+
+@compiled
+def _pack(states: States, numbers: Floats, packed: NDArray[np.void]) -> None:
+    bits = numbers.view(np.int64)
+    for row in range(len(states)):
+        state, record = states[row], packed[row]
+        record.version, record.deleted, record.author = RECORD_VERSION, state.deleted, state.author
+        for index in range(_EXACT_END - _EXACT):
+            record.exact[index] = numbers[row, _EXACT + index]
+        for index in range(_WINDOWS_END - _WINDOWS):
+            record.windows[index] = numbers[row, _WINDOWS + index]
+        for index in range(_REALS_END - _REALS):
+            above_smallest = max(bits[row, _REALS + index], _SMALLEST_BITS) - _SMALLEST_BITS
+            code = min((above_smallest + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS, _LARGEST_CODE)
+            record.reals_high[index], record.reals_low[index] = code >> 8, code & 0xFF
+        for index in range(AUTHOR_HISTORY_SIZE):
+            record.author_history[index] = np.rint(state.author_history[index] / HISTORY_STEP)
+
+
+@compiled
+def _unpack(packed: NDArray[np.void], states: States, numbers: Floats) -> None:
+    bits = numbers.view(np.int64)
+    for row in range(len(states)):
+        state, record = states[row], packed[row]
+        state.deleted, state.author = record.deleted != 0, record.author
+        for index in range(_EXACT_END - _EXACT):
+            numbers[row, _EXACT + index] = record.exact[index]
+        for index in range(_WINDOWS_END - _WINDOWS):
+            numbers[row, _WINDOWS + index] = record.windows[index]
+        for index in range(_REALS_END - _REALS):
+            code = np.int64(record.reals_high[index]) << 8 | np.int64(record.reals_low[index])
+            bits[row, _REALS + index] = (code << _DROPPED_BITS) + _SMALLEST_BITS if code else 0
+        for index in range(AUTHOR_HISTORY_SIZE):
+            state.author_history[index] = record.author_history[index] * HISTORY_STEP
+
+
+def _empty_record() -> bytes:
+    record = np.zeros(1, RECORD)
+    record["version"], record["exact"] = RECORD_VERSION, _numbers(empty_states(1))[:, _EXACT:_EXACT_END]
+    return record.tobytes()
+
+
+_EMPTY_RECORD = _empty_record()

@@ -1,0 +1,122 @@
+"""Sends the forecasts of due items to the predictions topic."""
+
+import asyncio
+import logging
+import time
+
+import msgspec
+import numpy as np
+
+from hawkcast import metrics
+from hawkcast.broker.identity import TopicIds
+from hawkcast.broker.sender import Message, Sender
+from hawkcast.errors import Unavailable, quoted
+from hawkcast.model.forecast import Forecast, snapshots
+from hawkcast.model.reloading import LiveModel
+from hawkcast.settings import Settings
+from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
+from hawkcast.store.authors import remember_outcomes
+from hawkcast.store.connection import Store
+from hawkcast.store.keys import Shard
+from hawkcast.store.schedule import CLAIM_ITEMS, Outcome, above_floor, claim_due, republish_if_new, settle
+from hawkcast.worker.accuracy import LiveAccuracy
+from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
+
+log = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 0.25
+_TOPIC_CHECK_SECONDS = 2
+_UNTIL_EXPIRY_MS = 10**12
+_DROPPED = Outcome(refresh_ms=None, queue_rank=None)
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Publisher:
+    def __init__(
+        self, store: Store, sender: Sender, topic_ids: TopicIds, model: LiveModel, accuracy: LiveAccuracy
+    ) -> None:
+        self._store, self._sender, self._topic_ids = store, sender, topic_ids
+        self._model, self._accuracy, self._settings = model, accuracy, store.settings
+        self._topic_checked_at = 0.0
+
+    async def run(self, health: WorkerHealth) -> None:
+        while True:
+            try:
+                await self._check_topic()
+                claimed = [await self._publish_due(shard) for shard in self._store.keys.shards]
+            except Unavailable as error:
+                health.failing("publishing", error)
+                await asyncio.sleep(RETRY_SECONDS)
+                continue
+            health.working("publishing")
+            if max(claimed) < CLAIM_ITEMS:
+                await asyncio.sleep(_IDLE_SECONDS)
+
+    async def _check_topic(self) -> None:
+        if time.monotonic() < self._topic_checked_at + _TOPIC_CHECK_SECONDS:
+            return
+        await self._store.check_layout(claim=True)
+        topic = self._settings.predictions_topic
+        log_id = await self._topic_ids.of(topic)
+        if items := sum([await republish_if_new(self._store, shard, log_id) for shard in self._store.keys.shards]):
+            log.info("the topic %s is new; publishing %d items again", topic, items)
+        self._topic_checked_at = time.monotonic()
+
+    async def _publish_due(self, shard: Shard) -> int:
+        keys = await claim_due(self._store, shard)
+        if not keys:
+            return 0
+        values = await self._store.read([shard.item_prefix + key for key in keys])
+        keys, values = _readable(keys, values)
+        item_ids, records, now = [key.decode() for key in keys], decode_records(values), time.time()
+        gone = (records.states["deleted"] | np.isinf(records.states["last_at"])) & self._settings.publish
+        live = above_floor(records.states, self._settings) & ~gone
+
+        messages = [Message(keys[row], None) for row in np.flatnonzero(gone)]
+        outcomes = [_DROPPED] * len(keys)
+        rows = np.flatnonzero(live).tolist()
+        forecasts = self._forecast([item_ids[row] for row in rows], records.take(rows), now)
+        for row, forecast, last_at in zip(rows, forecasts, records.states["last_at"][live].tolist(), strict=True):
+            messages.append(Message(keys[row], _encode(forecast)))
+            outcomes[row] = next_turn(forecast, now - last_at, self._settings)
+
+        await self._sender.send(self._settings.predictions_topic, messages)
+        metrics.PREDICTIONS.labels("forecast").inc(len(forecasts))
+        metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
+        await remember_outcomes(self._store, item_ids, records.states)
+        await settle(self._store, shard, keys, values, outcomes)
+        await self._accuracy.sample(forecasts, now)
+        return len(keys)
+
+    def _forecast(self, item_ids: list[str], records: Records, now: float) -> list[Forecast]:
+        if not item_ids:
+            return []
+        settings, forecaster = self._settings, self._model.current
+        at = np.maximum(records.states["last_at"], now if settings.publish_clock == "wall" else 0.0)
+        with metrics.INFERENCE_SECONDS.time():
+            curves = forecaster.curves(records.states, records.statics(), at)
+            return snapshots(forecaster, item_ids, curves, at, settings.horizons, settings.review_delay_seconds)
+
+
+def _readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes], list[bytes | None]]:
+    """An unreadable record must not hold up the others. It stays due, for a release that can read it."""
+    kept_keys, kept_values = [], []
+    for key, value in zip(keys, values, strict=True):
+        try:
+            if value is not None:
+                check_record(value)
+        except UnreadableRecord as error:
+            log.error("cannot publish the item %s: %s", quoted(key.decode()), error)
+        else:
+            kept_keys.append(key)
+            kept_values.append(value)
+    return kept_keys, kept_values
+
+
+def next_turn(forecast: Forecast, quiet_seconds: float, settings: Settings) -> Outcome:
+    """A quiet item is refreshed ever more rarely, until its priority has fallen to 0 and cannot be stale."""
+    if forecast.priority == 0 or settings.publish_clock == "event":
+        return Outcome(_UNTIL_EXPIRY_MS, forecast.preventable)
+    refresh_seconds = max(settings.publish_refresh_seconds, settings.publish_interval_seconds, quiet_seconds / 2)
+    return Outcome(round(refresh_seconds * 1000), forecast.preventable)

@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from hawkcast.events.event import Event, to_columns
+from hawkcast.state.fold import fold
+from hawkcast.state.record import FIXED_BYTES, Records, UnreadableRecord, decode_records, encode_records
+from hawkcast.store.profiles import pack_statics
+from tests.support.events import START, assert_same_states, cascades, folded
+
+GOLDEN = Path(__file__).parents[1] / "golden" / "record-v1.bin"
+GOLDEN_EVENTS = [
+    Event("p1", "create", 1766300000.0),
+    Event("p1", "view", 1766300060.0),
+    Event("p1", "reshare", 1766300075.5, followers=830),
+    Event("p1", "view", 1766303600.0, 412, 3600),
+]
+GOLDEN_STATICS = {"author_followers": 5200, "lang": "en", "score": 0.25, "verified": True}
+
+
+def stored(states, statics=None):
+    return encode_records(Records(states, [pack_statics(statics)]), b"stamp!")[0]
+
+
+@given(cascades)
+def test_storing_after_every_event_gives_the_state_of_one_fold(events):
+    value = None
+    for event in events:
+        states = decode_records([value]).states
+        fold(states, to_columns([event])[1])
+        value = stored(states)
+        assert len(value) == FIXED_BYTES
+    assert_same_states(decode_records([value]).states, folded(events))
+
+
+def test_the_largest_values_stay_finite_and_the_count_exact():
+    states = folded([Event("item", "view", START + 0.0, 2**53 - 1, followers=10**12)])
+    [state] = decode_records([stored(states)]).states
+    assert int(state["counts"][0]) == 2**53 - 1
+    assert state["windows"][0, 0, 0] == 2**32 - 1
+    assert 1e26 < state["follower_sum"] < np.inf
+
+
+def test_a_record_of_format_1_still_opens():
+    records = decode_records([GOLDEN.read_bytes()])
+    expected = folded(GOLDEN_EVENTS)
+    expected["author"], expected["author_history"] = 2**63 + 7, [2, 5.5, 1.25, 0, 0, 7.5, 11]
+    assert_same_states(records.states, expected)
+    assert records.statics() == [GOLDEN_STATICS]
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda value: b"\x02" + value[1:], "format version 2.*upgrade hawkcast"),
+        (lambda value: value[:100], "100 bytes .* is not a state record"),
+        (lambda value: b"", "is not a state record"),
+        (lambda value: value[:-3], "static features are damaged"),
+    ],
+)
+def test_an_unreadable_record_is_refused_with_the_reason(damage, cause):
+    with pytest.raises(UnreadableRecord, match=cause):
+        decode_records([None, damage(GOLDEN.read_bytes())]).statics()

@@ -1,0 +1,44 @@
+from hawkcast.errors import Unavailable
+from hawkcast.worker.health import STALL_SECONDS, WorkerHealth
+
+
+class Clock:
+    now = 100.0
+
+    def __call__(self):
+        return self.now
+
+
+def test_lag_without_progress_is_not_ready():
+    clock = Clock()
+    health = WorkerHealth(clock)
+    assert "not joined" in health.problems()[0]
+    for offset in 10, 20, 20:
+        assert len(health.problems()) == (offset == 10)
+        clock.now += STALL_SECONDS + 1
+        health.note_progress({0: offset, 1: 7}, {0: 99, 1: 7})
+    assert health.problems() == ["partition 0 has messages waiting, but is stuck at offset 20"]
+    health.note_progress({0: 99, 1: 7}, {0: 99, 1: 7})
+    assert health.problems() == []
+    clock.now += STALL_SECONDS + 1
+    assert "has not read from Kafka" in health.problems()[0]
+
+
+def test_a_failure_is_logged_once_and_lasts_until_the_activity_works(caplog):
+    health = WorkerHealth()
+    health.note_progress({}, {})
+    for _ in range(3):
+        health.failing("reading", Unavailable("Redis is away"))
+    assert (health.problems(), len(caplog.records), health.death) == (["reading: Redis is away"], 1, None)
+    health.working("reading")
+    assert health.problems() == []
+
+
+def test_caught_up_needs_a_whole_idle_read_after_the_moment():
+    clock = Clock()
+    health = WorkerHealth(clock)
+    answers = []
+    for clock.now, end in (99, 5), (101, 5), (102, 6), (103, 5):
+        health.note_progress({0: 5}, {0: end})
+        answers.append(health.caught_up_since(100))
+    assert answers == [False, False, False, True]
