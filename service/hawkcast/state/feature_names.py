@@ -1,9 +1,10 @@
-"""The temporal features, in the order that `features.py` writes them.
+"""The temporal features, each with its name, its group and the words that explain it.
 
 Bundles refer to features by name, so a name never changes its meaning: a new definition gets a new name.
 """
 
-from typing import NamedTuple
+from collections import defaultdict, namedtuple
+from typing import Any, NamedTuple
 
 from hawkcast.events.event import COUNTED_TYPES
 from hawkcast.events.times import HOUR, MINUTE, format_duration
@@ -25,7 +26,8 @@ _SCALES = [format_duration(seconds) for seconds in DECAY_SECONDS]
 _WINDOWS = [format_duration(seconds) for _, seconds in WINDOWS]
 _SHARES = [(f"age_{n}", f"the last 1/{n} of its life" if n > 1 else "its whole life") for n in AGE_DIVISORS]
 
-_GROUPS: dict[str, list[tuple[str, str]]] = {
+# A name and a description. A feature that is one of a series, such as one for each time scale, also names the series.
+_GROUPS: dict[str, list[tuple[str, ...]]] = {
     "age": [
         ("age", "the item's age"),
         ("silence", "time since its latest event"),
@@ -47,18 +49,24 @@ _GROUPS: dict[str, list[tuple[str, str]]] = {
         ("pace_share", "its recent rate against its average rate"),
         ("recency", "how recent its events are on average, for its age"),
         ("mean_delay", "average time from creation to an event"),
-        *[(f"rate_{scale}", f"rate over about {scale}, against its recent rate") for scale in _SCALES],
-        *[(f"trend_{scale}", f"rate over about {scale}, against the next longer period") for scale in _SCALES[:-1]],
-        *[(f"rate_{name}", f"rate over {words}, against its recent rate") for name, words in _SHARES],
-        *[(f"trend_{name}", f"rate over {words}, against a longer period") for name, words in _SHARES[:-1]],
+        *[(f"rate_{scale}", f"rate over about {scale}, against its recent rate", "rate_by_scale") for scale in _SCALES],
+        *[
+            (f"trend_{scale}", f"rate over about {scale}, against the next longer period", "trend_by_scale")
+            for scale in _SCALES[:-1]
+        ],
+        *[(f"rate_{name}", f"rate over {words}, against its recent rate", "rate_by_share") for name, words in _SHARES],
+        *[
+            (f"trend_{name}", f"rate over {words}, against a longer period", "trend_by_share")
+            for name, words in _SHARES[:-1]
+        ],
     ],
     "windows": [
         pair
         for window in _WINDOWS
         for pair in (
-            (f"window_{window}", f"count in the last {window}, against its recent rate"),
-            (f"window_trend_{window}", f"count in the last {window}, against the two periods before"),
-            (f"window_count_{window}", f"count in the last three periods of {window}"),
+            (f"window_{window}", f"count in the last {window}, against its recent rate", "window"),
+            (f"window_trend_{window}", f"count in the last {window}, against the two periods before", "window_trend"),
+            (f"window_count_{window}", f"count in the last three periods of {window}", "window_count"),
         )
     ],
     "followers": [
@@ -66,21 +74,24 @@ _GROUPS: dict[str, list[tuple[str, str]]] = {
         ("followers_mean", "average audience of those who acted"),
         ("followers_max", "largest audience of anyone who acted"),
         ("followers_max_share", "share of the audience reached that one user brought"),
-        *[(f"followers_{name}", f"audience per event over {words}") for name, words in _SHARES],
-        *[(f"followers_share_{name}", f"share of the audience reached in {words}") for name, words in _SHARES],
+        *[(f"followers_{name}", f"audience per event over {words}", "followers_by_share") for name, words in _SHARES],
+        *[
+            (f"followers_share_{name}", f"share of the audience reached in {words}", "followers_share_by_share")
+            for name, words in _SHARES
+        ],
     ],
     "engagement": [
         pair
         for kind in COUNTED_TYPES
         for pair in (
-            (f"{kind}_count", f"{kind}s so far"),
-            (f"{kind}_ratio", f"{kind}s against the forecast count"),
-            (f"{kind}_trend", f"whether {kind}s are holding up better than the forecast count"),
+            (f"{kind}_count", f"{kind}s so far", "type_count"),
+            (f"{kind}_ratio", f"{kind}s against the forecast count", "type_ratio"),
+            (f"{kind}_trend", f"whether {kind}s are holding up better than the forecast count", "type_trend"),
         )
     ],
     "clock": [
         ("hour", "time of day"),
-        *[(f"day_{wave}_{turns}", "time of day") for turns in (1, 2) for wave in ("sin", "cos")],
+        *[(f"day_{wave}_{turns}", "time of day", f"day_{wave}") for turns in (1, 2) for wave in ("sin", "cos")],
         ("created_hour", "time of day at creation"),
         ("weekday", "day of the week"),
         ("created_on_the_dot", "whether it was created on the dot, as scheduled posts are"),
@@ -96,4 +107,19 @@ _GROUPS: dict[str, list[tuple[str, str]]] = {
     ],
 }
 
-FEATURES = tuple(Feature(name, group, words) for group, named in _GROUPS.items() for name, words in named)
+FEATURES = tuple(Feature(name, group, words) for group, named in _GROUPS.items() for name, words, *_ in named)
+
+
+def _columns() -> Any:
+    single: dict[str, int] = {}
+    series: dict[str, tuple[int, ...]] = defaultdict(tuple)
+    for column, (name, _, *of_series) in enumerate(entry for named in _GROUPS.values() for entry in named):
+        if of_series:
+            series[of_series[0]] += (column,)
+        else:
+            single[name] = column
+    return namedtuple("Columns", [*single, *series])(**single, **series)
+
+
+# Where each feature stands in a row: `COLUMN.age`, or `COLUMN.rate_by_scale[scale]`. Compiled code can read a tuple.
+COLUMN = _columns()

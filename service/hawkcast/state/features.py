@@ -1,7 +1,7 @@
 """The one function from item state to temporal features, used by training and serving alike.
 
 Most features are log ratios, which do not change with an item's size. Each `_write_*` function fills one group of
-`feature_names.py` from a column on, and returns the next column. What is unknown stays NaN.
+`feature_names.py`. What is unknown stays NaN.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from hawkcast.arrays import Floats, compiled
 from hawkcast.events.times import DAY, HOUR, MINUTE, WEEK
-from hawkcast.state.feature_names import AGE_DIVISORS, FEATURES, WINDOWS
+from hawkcast.state.feature_names import AGE_DIVISORS, COLUMN, FEATURES, WINDOWS
 from hawkcast.state.item_state import (
     DECAY_SECONDS,
     FOLLOWER_CHANNEL,
@@ -43,12 +43,10 @@ def temporal_features(states: States, at: Floats, target_code: int) -> Floats:
 
 
 @compiled
-def clock_features(at: Floats, ages_seconds: Floats, created_at: Floats) -> Floats:
-    """The `clock` group alone."""
-    rows = np.empty((len(at), _CLOCK_WIDTH))
+def write_clock(rows: Floats, at: Floats, ages_seconds: Floats, created_at: Floats) -> None:
+    """Set the `clock` group of existing rows to other times."""
     for item in range(len(at)):
-        _write_clock(rows[item], 0, at[item], ages_seconds[item], created_at[item])
-    return rows
+        _write_clock(rows[item], at[item], ages_seconds[item], created_at[item])
 
 
 @compiled
@@ -74,15 +72,15 @@ def _write_rows(rows: Floats, states: States, times: Floats, target: int) -> Non
         rate = after_silence(rate, age, silence, state.longest_span_seconds)
         current_rate = math.exp(at_scale(log_rates, max(min(age / 8, 15 * MINUTE), shortest_seconds)))
 
-        column = _write_age(row, 0, state, age, silence, open_seconds)
-        column = _write_size(row, column, state.counts[target], age, rate, current_rate)
-        column = _write_momentum(row, column, state, target, age, silence, rate, decayed, exposures, scratch[0])
-        column = _write_windows(row, column, state, target, at, age, rate)
-        column = _write_followers(row, column, state, age, kept, scratch)
-        column = _write_engagement(row, column, state, target, max(age / 4, shortest_seconds), kept, scratch[0])
-        column = _write_clock(row, column, at, age, born_at(state))
-        column = _write_author(row, column, state, target, age)
-        for written in range(column):
+        _write_age(row, state, age, silence, open_seconds)
+        _write_size(row, state.counts[target], age, rate, current_rate)
+        _write_momentum(row, state, target, age, silence, rate, decayed, exposures, scratch[0])
+        _write_windows(row, state, target, at, age, rate)
+        _write_followers(row, state, age, kept, scratch)
+        _write_engagement(row, state, target, max(age / 4, shortest_seconds), kept, scratch[0])
+        _write_clock(row, at, age, born_at(state))
+        _write_author(row, state, target, age)
+        for written in range(_WIDTH):
             row[written] = np.rint(row[written] * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
 
 
@@ -98,38 +96,35 @@ def _log_ratio(count: float, other_count: float) -> float:
 
 
 @compiled
-def _write_age(row: Floats, column: int, state: State, age: float, silence: float, open_seconds: float) -> int:
-    row[column] = math.log1p(age)
-    row[column + 1] = math.log1p(silence)
-    row[column + 2] = silence / (age + 1)
+def _write_age(row: Floats, state: State, age: float, silence: float, open_seconds: float) -> None:
+    row[COLUMN.age] = math.log1p(age)
+    row[COLUMN.silence] = math.log1p(silence)
+    row[COLUMN.silence_share] = silence / (age + 1)
     if math.isfinite(state.first_at):
         first_delay = min(max(state.first_at - born_at(state), 0.0), age)
-        row[column + 3] = math.log1p(first_delay)
-        row[column + 4] = first_delay / (age + 1)
+        row[COLUMN.first_delay] = math.log1p(first_delay)
+        row[COLUMN.first_delay_share] = first_delay / (age + 1)
     span = state.longest_span_seconds
-    row[column + 5] = math.log1p(span)
-    row[column + 6] = min(span / (age + 1), 1.0)
+    row[COLUMN.bin_width] = math.log1p(span)
+    row[COLUMN.bin_share] = min(span / (age + 1), 1.0)
     if span > 0:
-        row[column + 7] = math.log1p((silence + open_seconds) / max(_bin_seconds(state), 1.0))
-    return column + 8
+        row[COLUMN.silence_bins] = math.log1p((silence + open_seconds) / max(_bin_seconds(state), 1.0))
 
 
 @compiled
-def _write_size(row: Floats, column: int, count: float, age: float, rate: float, current_rate: float) -> int:
-    row[column] = math.log1p(count)
+def _write_size(row: Floats, count: float, age: float, rate: float, current_rate: float) -> None:
+    row[COLUMN.count] = math.log1p(count)
     # Bursts do not last, so the pace is held below the count so far.
     pace = rate * (age + AGE_FLOOR_SECONDS)
-    row[column + 1] = math.log1p(pace / (1 + pace / (count + 1)))
-    row[column + 2] = math.log1p(rate * HOUR)
-    row[column + 3] = math.log1p(current_rate * HOUR)
-    row[column + 4] = math.log1p(count * HOUR / (age + MINUTE))
-    return column + 5
+    row[COLUMN.pace] = math.log1p(pace / (1 + pace / (count + 1)))
+    row[COLUMN.rate] = math.log1p(rate * HOUR)
+    row[COLUMN.current_rate] = math.log1p(current_rate * HOUR)
+    row[COLUMN.mean_rate] = math.log1p(count * HOUR / (age + MINUTE))
 
 
 @compiled
 def _write_momentum(
     row: Floats,
-    column: int,
     state: State,
     target: int,
     age: float,
@@ -138,49 +133,46 @@ def _write_momentum(
     decayed: Floats,
     exposures: Floats,
     relative: Floats,
-) -> int:
+) -> None:
     count = state.counts[target]
-    row[column] = _log_ratio(rate * (age + MINUTE), count)
+    row[COLUMN.pace_share] = _log_ratio(rate * (age + MINUTE), count)
     if count > 0:
         mean_age = min(state.age_sums[target] / count + silence, age)
-        row[column + 1] = mean_age / (age + 1)
-        row[column + 2] = math.log(age - mean_age + MINUTE)
-    column += 3
+        row[COLUMN.recency] = mean_age / (age + 1)
+        row[COLUMN.mean_delay] = math.log(age - mean_age + MINUTE)
     for scale in range(SCALES):
-        relative[scale] = row[column + scale] = _log_ratio(decayed[scale], rate * exposures[scale])
-    column += SCALES
+        relative[scale] = row[COLUMN.rate_by_scale[scale]] = _log_ratio(decayed[scale], rate * exposures[scale])
     for scale in range(SCALES - 1):
-        row[column + scale] = _log_ratio(decayed[scale], decayed[scale + 1] * exposures[scale] / exposures[scale + 1])
-    column += SCALES - 1
+        as_longer = decayed[scale + 1] * exposures[scale] / exposures[scale + 1]
+        row[COLUMN.trend_by_scale[scale]] = _log_ratio(decayed[scale], as_longer)
     shares = len(AGE_DIVISORS)
     for share in range(shares):
-        row[column + share] = at_scale(relative, age / AGE_DIVISORS[share])
+        row[COLUMN.rate_by_share[share]] = at_scale(relative, age / AGE_DIVISORS[share])
     for share in range(shares - 1):
-        row[column + shares + share] = row[column + share] - row[column + share + 1]
-    return column + 2 * shares - 1
+        row[COLUMN.trend_by_share[share]] = row[COLUMN.rate_by_share[share]] - row[COLUMN.rate_by_share[share + 1]]
 
 
 @compiled
-def _write_windows(row: Floats, column: int, state: State, target: int, at: float, age: float, rate: float) -> int:
+def _write_windows(row: Floats, state: State, target: int, at: float, age: float, rate: float) -> None:
     for ring, seconds in WINDOWS:
         latest = window_count(state, target, ring, seconds, at)
         three = window_count(state, target, ring, 3 * seconds, at)
-        row[column] = _log_ratio(latest, rate * min(seconds, age + MINUTE))
+        row[COLUMN.window[ring]] = _log_ratio(latest, rate * min(seconds, age + MINUTE))
         if age > 1.25 * seconds:
-            row[column + 1] = _log_ratio(latest, max(three - latest, 0.0) * seconds / min(age - seconds, 2 * seconds))
-        row[column + 2] = math.log1p(three)
-        column += 3
-    return column
+            row[COLUMN.window_trend[ring]] = _log_ratio(
+                latest, max(three - latest, 0.0) * seconds / min(age - seconds, 2 * seconds)
+            )
+        row[COLUMN.window_count[ring]] = math.log1p(three)
 
 
 @compiled
-def _write_followers(row: Floats, column: int, state: State, age: float, kept: Floats, scratch: Floats) -> int:
+def _write_followers(row: Floats, state: State, age: float, kept: Floats, scratch: Floats) -> None:
     shares = len(AGE_DIVISORS)
     if state.follower_events > 0:
-        row[column] = state.follower_log_sum / state.follower_events
-        row[column + 1] = math.log1p(state.follower_sum / state.follower_events)
-        row[column + 2] = math.log1p(state.follower_max)
-        row[column + 3] = state.follower_max / (state.follower_sum + 1)
+        row[COLUMN.followers_typical] = state.follower_log_sum / state.follower_events
+        row[COLUMN.followers_mean] = math.log1p(state.follower_sum / state.follower_events)
+        row[COLUMN.followers_max] = math.log1p(state.follower_max)
+        row[COLUMN.followers_max_share] = state.follower_max / (state.follower_sum + 1)
         marked_share = state.follower_events / max(state.counts.sum(), 1.0)
         audience, per_event = scratch[0], scratch[1]
         for scale in range(SCALES):
@@ -189,50 +181,45 @@ def _write_followers(row: Floats, column: int, state: State, age: float, kept: F
             per_event[scale] = audience[scale] - math.log1p(events)
         total = math.log1p(state.follower_sum)
         for share in range(shares):
-            row[column + 4 + share] = at_scale(per_event, age / AGE_DIVISORS[share])
-            row[column + 4 + shares + share] = at_scale(audience, age / AGE_DIVISORS[share]) - total
-    return column + 4 + 2 * shares
+            row[COLUMN.followers_by_share[share]] = at_scale(per_event, age / AGE_DIVISORS[share])
+            row[COLUMN.followers_share_by_share[share]] = at_scale(audience, age / AGE_DIVISORS[share]) - total
 
 
 @compiled
 def _write_engagement(
-    row: Floats, column: int, state: State, target: int, recent_seconds: float, kept: Floats, ratios: Floats
-) -> int:
+    row: Floats, state: State, target: int, recent_seconds: float, kept: Floats, ratios: Floats
+) -> None:
     for code in range(TYPES):
         if code != target and state.counts[code] > 0:
             for scale in range(SCALES):
                 ratios[scale] = _log_ratio(
                     state.decayed[code, scale] * kept[scale], state.decayed[target, scale] * kept[scale]
                 )
-            row[column] = math.log1p(state.counts[code])
-            row[column + 1] = _log_ratio(state.counts[code], state.counts[target])
-            row[column + 2] = at_scale(ratios, recent_seconds) - row[column + 1]
-        column += 3
-    return column
+            row[COLUMN.type_count[code]] = math.log1p(state.counts[code])
+            row[COLUMN.type_ratio[code]] = _log_ratio(state.counts[code], state.counts[target])
+            row[COLUMN.type_trend[code]] = at_scale(ratios, recent_seconds) - row[COLUMN.type_ratio[code]]
 
 
 @compiled
-def _write_clock(row: Floats, column: int, at: float, age: float, created_at: float) -> int:
-    row[column] = at % DAY / HOUR
+def _write_clock(row: Floats, at: float, age: float, created_at: float) -> None:
+    row[COLUMN.hour] = at % DAY / HOUR
     angle = 2 * math.pi * (at % DAY) / DAY
-    row[column + 1], row[column + 2] = math.sin(angle), math.cos(angle)
-    row[column + 3], row[column + 4] = math.sin(2 * angle), math.cos(2 * angle)
-    row[column + 5] = (at - age) % DAY / HOUR
-    row[column + 6] = (at + 3 * DAY) % WEEK / DAY  # Unix time began on a Thursday; Monday is 0
+    row[COLUMN.day_sin[0]], row[COLUMN.day_cos[0]] = math.sin(angle), math.cos(angle)
+    row[COLUMN.day_sin[1]], row[COLUMN.day_cos[1]] = math.sin(2 * angle), math.cos(2 * angle)
+    row[COLUMN.created_hour] = (at - age) % DAY / HOUR
+    row[COLUMN.weekday] = (at + 3 * DAY) % WEEK / DAY  # Unix time began on a Thursday; Monday is 0
     second = created_at % HOUR
-    row[column + 7] = (second % MINUTE < 1) + (second % (5 * MINUTE) < 1) + (second < 1)
-    return column + _CLOCK_WIDTH
+    row[COLUMN.created_on_the_dot] = (second % MINUTE < 1) + (second % (5 * MINUTE) < 1) + (second < 1)
 
 
 @compiled
-def _write_author(row: Floats, column: int, state: State, target: int, age: float) -> int:
+def _write_author(row: Floats, state: State, target: int, age: float) -> None:
     history = state.author_history
     if history[0] > 0:
-        row[column] = history[0]
-        row[column + 1] = history[1 + target]
-        row[column + 2] = history[1 + target] - math.log1p(state.counts[target])
-        row[column + 3] = history[1 : 1 + TYPES].sum() / TYPES - history[1 + target]
-        row[column + 4] = history[1 + TYPES]
-        row[column + 5] = history[1 + TYPES] - math.log1p(age)
-        row[column + 6] = history[2 + TYPES]
-    return column + 7
+        row[COLUMN.author_items] = history[0]
+        row[COLUMN.author_count] = history[1 + target]
+        row[COLUMN.author_count_ratio] = history[1 + target] - math.log1p(state.counts[target])
+        row[COLUMN.author_engagement] = history[1 : 1 + TYPES].sum() / TYPES - history[1 + target]
+        row[COLUMN.author_delay] = history[1 + TYPES]
+        row[COLUMN.author_delay_ratio] = history[1 + TYPES] - math.log1p(age)
+        row[COLUMN.author_age] = history[2 + TYPES]

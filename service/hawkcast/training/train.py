@@ -10,10 +10,10 @@ from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.events.times import DAY, HOUR, WEEK, format_duration
 from hawkcast.model.bundle import Bundle
 from hawkcast.model.explanation import STATIC_GROUP
-from hawkcast.model.feature_rows import Inputs
+from hawkcast.model.feature_rows import FeatureRows
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.state.feature_names import FEATURES
-from hawkcast.state.features import TEMPORAL_FEATURES, clock_features
+from hawkcast.state.features import TEMPORAL_FEATURES, write_clock
 from hawkcast.training.examples import Examples, describe_statics, feature_rows
 from hawkcast.training.fitting import fit_bundle
 from hawkcast.training.labels import alpha_labels, further_counts
@@ -58,7 +58,7 @@ def build_examples(dataset: Dataset, options: TrainOptions, on_progress: OnProgr
         item=rows.item,
         born_at=timeline.born_at[rows.item],
         temporal=temporal,
-        static=Inputs([], static_features).code_statics(statics)[position],
+        static=FeatureRows([], static_features).code_statics(statics)[position],
         counts=counts,
         alpha=alpha_labels(timeline, rows, references[-1] + 2 * timeline.bin_seconds, options.alpha_estimator),
         static_features=static_features,
@@ -108,7 +108,7 @@ def _columns(group: str) -> Bools:
 def _blur_clock(temporal: Floats, at: Floats, born_at: Floats, rng: np.random.Generator) -> None:
     """A daily rhythm turns over hours. The exact minute only names a poll, and trees would learn that poll's luck."""
     blurred_at = at + rng.normal(0, _CLOCK_BLUR_SECONDS, len(at))
-    temporal[:, _columns("clock")] = clock_features(blurred_at, at - born_at, born_at)
+    write_clock(temporal, blurred_at, at - born_at, born_at)
 
 
 def _hide_calendar(temporal: Floats, born_at: Floats) -> None:
