@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 from hawkcast.analysis import histories
 from hawkcast.analysis.hip_study import cross_validated_regression, percentile_errors
-from hawkcast.analysis.histories import Rows
+from hawkcast.analysis.histories import TypedHistory
 from hawkcast.classic import Series, fit
 from hawkcast.cli.main import main
 
@@ -162,7 +162,7 @@ def test_the_regression_finds_a_linear_rule_without_seeing_the_item():
 
 
 def test_rows_with_counts_and_spans_are_spread_over_events_and_bins():
-    rows = Rows(*np.array([[0, 10, 25, 31], [1, 2, 4, 9], [0, 0, 20, 0], [5, 6, np.nan, 7]]))
+    rows = TypedHistory(*np.array([[0, 10, 25, 31], [1, 2, 4, 9], [0, 0, 20, 0], [5, 6, np.nan, 7]]))
     assert histories.to_cascade(rows, 30, None).times.tolist() == [0, 7.5, 10, 10, 12.5, 17.5, 22.5]
     assert histories.binned(rows, 10, 3).tolist() == [4, 2, 1]
     assert [histories.choose_bin(rows, age) for age in (90 * DAY, DAY, 3600)] == [DAY, 3600, 60]

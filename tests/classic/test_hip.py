@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hawkcast.classic import Series, fit
-from hawkcast.classic.hip_search import Problem
+from hawkcast.classic.hip_search import Residuals
 
 DAY = 86400
 TRUE = {"mu": 30.0, "theta": 0.8, "C": 0.7, "c": 1.0, "gamma": 5000.0, "eta": 200.0}
@@ -52,7 +52,7 @@ def test_an_unobserved_background_never_ends():
 
 @pytest.mark.parametrize("fixed", [{}, {"C": 0.7}, {"theta": 0.8, "mu": 30}])
 def test_the_jacobian_agrees_with_finite_differences(fixed):
-    problem = Problem(NOISY[:40], PROMOTIONS[:40], fixed)
+    problem = Residuals(NOISY[:40], PROMOTIONS[:40], fixed)
     point, weights = problem.to_point(TRUE), {name: 900 / TRUE[name] for name in ("mu", "C", "gamma", "eta")}
     steps = 1e-6 * np.eye(len(point))
     slopes = [(problem.residuals(point + h, weights) - problem.residuals(point - h, weights)) / 2e-6 for h in steps]

@@ -7,7 +7,7 @@ import pytest
 
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.connectors import replaying
-from hawkcast.connectors.replaying import Pace, replay, shift_to_now, timeline
+from hawkcast.connectors.replaying import Pace, playlist_of, replay, shift_to_now
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.errors import UserError
 from hawkcast.events.decoding import decode_message
@@ -47,7 +47,7 @@ async def test_the_topic_holds_what_the_files_held(tmp_path, settings, monkeypat
     dataset, _ = load(tmp_path, EVENTS, ITEMS)
     started_ms = time.time() * 1000
     await ensure_topics(settings)
-    await replay(timeline(dataset), settings)
+    await replay(playlist_of(dataset), settings)
 
     found = await on_topic(settings)
     assert all(record.timestamp >= started_ms - 1 for record, _ in found)
@@ -64,7 +64,7 @@ async def test_the_topic_holds_what_the_files_held(tmp_path, settings, monkeypat
 async def test_a_busy_item_is_split_into_messages_that_the_broker_takes(tmp_path, settings):
     dataset, _ = load(tmp_path, "item_id,ts,type\n" + "".join(f"{'x' * 512},{ts},view\n" for ts in range(3000)))
     await ensure_topics(settings)
-    await replay(timeline(dataset), settings)
+    await replay(playlist_of(dataset), settings)
     found = await on_topic(settings)
     assert [event.ts for _, events in found for event in events] == list(range(3000))
     assert max(len(record.value) for record, _ in found) <= replaying.MAX_MESSAGE_BYTES
@@ -76,7 +76,7 @@ async def test_history_goes_at_once_and_the_rest_when_it_is_due(tmp_path, one_br
     await ensure_topics(one_broker)
     now, progress = time.time(), []
     await replay(
-        timeline(dataset), one_broker, 5, Pace(1000, now, 100), lambda stage, sent, total: progress.append(sent)
+        playlist_of(dataset), one_broker, 5, Pace(1000, now, 100), lambda stage, sent, total: progress.append(sent)
     )
     sent_at = {events[0].ts: record.timestamp / 1000 - now for record, events in await on_topic(one_broker)}
     assert sorted(sent_at) == [5, 905, 1035, 1065]
@@ -89,7 +89,7 @@ async def test_an_event_from_the_future_stops_the_replay_before_it_starts(tmp_pa
     dataset, _ = load(tmp_path, f"item_id,ts,type\na,1,view\nb,{time.time() + 3600},view\n")
     await ensure_topics(one_broker)
     with pytest.raises(UserError, match=r"the view of 'b' .* ahead of the clock.*nothing was sent"):
-        await replay(timeline(dataset), one_broker)
+        await replay(playlist_of(dataset), one_broker)
     assert await on_topic(one_broker) == []
 
 
@@ -97,7 +97,7 @@ async def test_an_event_from_the_future_stops_the_replay_before_it_starts(tmp_pa
     ("speed", "last_ts"), [(None, 10**6), (1, 10**6 + 8000), (100, 10**6 + 80), (0.5, 10**6 + 8000)]
 )
 def test_a_shift_ends_at_the_present_and_is_never_ahead_of_the_clock(tmp_path, speed, last_ts):
-    line = timeline(load(tmp_path, EVENTS, ITEMS)[0])
+    line = playlist_of(load(tmp_path, EVENTS, ITEMS)[0])
     assert line.ts[-1] + shift_to_now(line, 10**6, speed) == last_ts
 
 

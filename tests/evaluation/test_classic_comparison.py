@@ -9,10 +9,10 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.evaluation import grid
 from hawkcast.evaluation.classic import contenders
 from hawkcast.evaluation.classic.comparison import compare, sample
-from hawkcast.evaluation.classic.contenders import Answers, Examples
+from hawkcast.evaluation.classic.contenders import ContenderAnswers, ForestExamples
 from hawkcast.evaluation.classic.doubling import balanced_size, doubling_table
 from hawkcast.evaluation.classic.learned import PastSuccess, plain_features
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.events.event import TYPE_CODES, EventColumns
 from hawkcast.progress import no_progress
 from hawkcast.training.timeline import read_timeline
@@ -65,7 +65,7 @@ def test_every_model_answers_the_same_sample_beside_the_service():
 
 def test_a_model_sees_only_the_events_up_to_the_age():
     ages = [10.0, 40, 90, 200, 480]
-    queries = Queries(*(np.array([value]) for value in (0, 600.0, 3600.0, 5.0, 0.0)))
+    queries = ScoredQueries(*(np.array([value]) for value in (0, 600.0, 3600.0, 5.0, 0.0)))
     quiet, busy = (
         contenders.unlearned(dataset_of([history]), "reshare", queries, no_progress)
         for history in (ages, ages + list(range(601, 700)))
@@ -96,9 +96,9 @@ def test_the_predictive_layer_learns_a_correction_and_the_hybrid_uses_both_kinds
         hawkes, plain = random.integers(2, size=(2, size, 1)).astype(float)
         raw, observed, same = random.uniform(900, 1100, size), np.full(size, 100.0), np.zeros((size, 2))
         truth = raw * 0.2 * 8 ** hawkes[:, 0] * 3 ** plain[:, 0]
-        answers = Answers(raw, np.zeros(size, bool), 1.0, size)
-        examples = Examples(np.arange(size), np.hstack((hawkes, same)), np.hstack((plain, same)), answers, 0.1)
-        return examples, Queries(np.arange(size), observed, observed, observed, truth)
+        answers = ContenderAnswers(raw, np.zeros(size, bool), 1.0, size)
+        examples = ForestExamples(np.arange(size), np.hstack((hawkes, same)), np.hstack((plain, same)), answers, 0.1)
+        return examples, ScoredQueries(np.arange(size), observed, observed, observed, truth)
 
     (train, truth), (test, asked) = cases(400), cases(200)
     layer, plain, hybrid = (

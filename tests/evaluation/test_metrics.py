@@ -6,12 +6,12 @@ from scipy.stats import kendalltau
 
 from hawkcast.evaluation.bootstrap import Bootstrap, estimate
 from hawkcast.evaluation.metrics import accuracy
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 
 
 def queries(item, observed, additional):
     ones = np.ones(len(item))
-    return Queries(np.array(item), ones, ones, np.array(observed, float), np.array(additional, float))
+    return ScoredQueries(np.array(item), ones, ones, np.array(observed, float), np.array(additional, float))
 
 
 def test_metrics_match_a_worked_example():

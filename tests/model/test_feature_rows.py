@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from hawkcast.model.feature_rows import Inputs
+from hawkcast.model.feature_rows import FeatureRows
 from hawkcast.model.manifest import StaticFeature
 from hawkcast.training.examples import describe_statics
 
-INPUTS = Inputs([], [StaticFeature("author_followers"), StaticFeature("kind", ["12", "1", "café"])])
+INPUTS = FeatureRows([], [StaticFeature("author_followers"), StaticFeature("kind", ["12", "1", "café"])])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hawkcast.events.event import COUNTED_TYPES, Event, to_columns
-from hawkcast.state.fold import states_at
+from hawkcast.state.fold import fold_until
 from hawkcast.state.item_state import (
     BUCKET_SECONDS,
     DECAY_SECONDS,
@@ -94,9 +94,10 @@ def test_states_at_a_time_hold_just_the_events_up_to_it(events, query_delays):
     events = sorted(events, key=lambda event: event.ts)
     at = START + np.array([*query_delays, events[0].ts - START])
     first_event, items = np.array([0, len(events)]), np.zeros(len(at), np.int64)
-    snapshots = states_at(empty_states(1), to_columns(events)[1], first_event, items, at)
+    states = empty_states(len(at))
+    fold_until(states, to_columns(events)[1], first_event, items, at)
     for row, moment in enumerate(at):
-        assert_same_states(snapshots[row : row + 1], folded([event for event in events if event.ts <= moment]))
+        assert_same_states(states[row : row + 1], folded([event for event in events if event.ts <= moment]))
 
 
 def test_counts_are_exact_up_to_2_to_the_53():

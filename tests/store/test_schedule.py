@@ -3,7 +3,7 @@ import pytest
 from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
 from hawkcast.store.queue import top_item_ids
-from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, Outcome, claim_due, settle, urgencies
+from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, NextTurn, claim_due, settle, urgencies
 from tests.support.batches import append
 from tests.support.events import folded
 
@@ -44,7 +44,7 @@ async def test_a_claimed_item_is_leased_and_then_waits_for_its_refresh(store):
     await append(store, views(5))
     assert (await claim_due(store, shard), await claim_due(store, shard)) == ([b"p1"], [])
     assert 0 < await seconds_until_due(store, b"p1") < 12
-    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [Outcome(3_600_000, 2.5)])
+    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [NextTurn(3_600_000, 2.5)])
     assert 3500 < await seconds_until_due(store, b"p1") < 3602
 
 
@@ -53,9 +53,9 @@ async def test_a_stale_publication_makes_the_item_due_again(store):
     await append(store, views(5))
     stale = await store.read_items([b"p1"])
     await append(store, DELETE)
-    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [Outcome(None, None)])
+    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [NextTurn(None, None)])
     assert await seconds_until_due(store, b"p1") is None
-    await settle(store, shard, [b"p1"], stale, [Outcome(3_600_000, 2.5)])
+    await settle(store, shard, [b"p1"], stale, [NextTurn(3_600_000, 2.5)])
     assert await seconds_until_due(store, b"p1") <= store.settings.publish_settle_seconds + 1
 
 
@@ -65,7 +65,7 @@ async def test_the_queue_is_ranked_across_shards_and_bounded(store):
     await append(store, *(views(1, name.decode()) for name in item_ids))
     for rank, name in enumerate(item_ids):
         await settle(
-            store, store.keys.shard_of(name), [name], await store.read_items([name]), [Outcome(1000, rank / 3)]
+            store, store.keys.shard_of(name), [name], await store.read_items([name]), [NextTurn(1000, rank / 3)]
         )
     assert await top_item_ids(store, 4) == [b"p39", b"p38", b"p37", b"p36"]
     assert len(await top_item_ids(store, 40)) == 5 * len(store.keys.shards)

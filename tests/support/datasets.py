@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.datasets.past_states import snapshots
+from hawkcast.datasets.past_states import past_states
 from hawkcast.events.event import TYPE_CODES, EventColumns
 from hawkcast.events.times import DAY
 from hawkcast.simulation.simulate import Simulation, simulate
@@ -40,7 +40,7 @@ def make_dataset(histories, *, created_at=0.0, observed_until=np.nan, deleted_at
 def states_of(dataset, at):
     """Every item's state at a time, or at its own time, with the times."""
     times = np.full(len(dataset), at, float)
-    ((_, states),) = snapshots(dataset, np.arange(len(dataset)), times)
+    ((_, states),) = past_states(dataset, np.arange(len(dataset)), times)
     return states, times
 
 

@@ -18,7 +18,7 @@ from redis.asyncio import Redis
 
 from hawkcast.events.times import parse_duration
 from hawkcast.model.bundle import load_bundle
-from hawkcast.model.forecast import snapshots
+from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.model.trees import Trees
 from hawkcast.state.record import decode_records
@@ -42,7 +42,7 @@ def build_app(redis_url):
             raise HTTPException(404)
         records, at = decode_records([value]), np.array([time.time()])
         curves = forecaster.curves(records.states, records.statics(), at)
-        [answer] = snapshots(forecaster, [item_id], curves, at, [parse_duration(text) for text in horizon], 900)
+        [answer] = build_forecasts(forecaster, [item_id], curves, at, [parse_duration(text) for text in horizon], 900)
         return Response(msgspec.json.encode(answer), media_type="application/json")
 
     return app

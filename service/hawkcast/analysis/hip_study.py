@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from hawkcast.analysis import histories
 from hawkcast.analysis.one_item import fit_item, promotion_type
-from hawkcast.analysis.request import RECORDED, Request
+from hawkcast.analysis.request import RECORDED, FitRequest
 from hawkcast.arrays import Bools, Floats
 from hawkcast.classic import HipFit
 from hawkcast.datasets.dataset import Dataset
@@ -27,7 +27,7 @@ class Study(NamedTuple):
     items: pl.DataFrame  # one row an item
 
 
-def study(dataset: Dataset, request: Request, on_progress: OnProgress = no_progress) -> Study:
+def study(dataset: Dataset, request: FitRequest, on_progress: OnProgress = no_progress) -> Study:
     """Without a schedule, each item's forecast is given its recorded promotions, as in the paper."""
     target, age, horizon = histories.choose_type(dataset, request.target), request.age_seconds, request.horizon_seconds
     driver, tracked = promotion_type(dataset, request, target), histories.tracked_seconds(dataset)

@@ -18,7 +18,7 @@ _MIN_DEFAULT_BINS = 7
 _SLACK_SECONDS = 5e-7
 
 
-class Rows(NamedTuple):
+class TypedHistory(NamedTuple):
     """An item's rows of one type, in order of age. A row counts from the moment it ends."""
 
     ages: Floats
@@ -26,9 +26,9 @@ class Rows(NamedTuple):
     span_seconds: Floats
     followers: Floats
 
-    def until(self, age_seconds: float) -> "Rows":
+    def until(self, age_seconds: float) -> "TypedHistory":
         seen = np.searchsorted(self.ages, age_seconds + _SLACK_SECONDS, side="right")
-        return Rows._make(column[:seen] for column in self)
+        return TypedHistory._make(column[:seen] for column in self)
 
     def count_by(self, ages_seconds: Floats) -> Floats:
         running = np.append(0.0, np.cumsum(self.counts))
@@ -39,11 +39,11 @@ class Rows(NamedTuple):
         return bool((self.span_seconds > 0).any())
 
 
-def rows_of(dataset: Dataset, item: int, event_type: str) -> Rows:
+def rows_of(dataset: Dataset, item: int, event_type: str) -> TypedHistory:
     events = dataset.events_of(item)
     events = events.take((events.type == TYPE_CODES[event_type]) & (events.counts > 0))
     ages = np.maximum(events.ts - dataset.born_at[item], 0)
-    return Rows(ages, events.counts, np.minimum(events.span_seconds, ages), events.followers.astype(np.float64))
+    return TypedHistory(ages, events.counts, np.minimum(events.span_seconds, ages), events.followers.astype(np.float64))
 
 
 def tracked_seconds(dataset: Dataset) -> Floats:
@@ -73,7 +73,7 @@ def author_followers(dataset: Dataset, item: int) -> float | None:
     return None
 
 
-def to_cascade(rows: Rows, age_seconds: float, author: float | None, max_events: int = MAX_EVENTS) -> Cascade:
+def to_cascade(rows: TypedHistory, age_seconds: float, author: float | None, max_events: int = MAX_EVENTS) -> Cascade:
     """A row with a count becomes that many events, spread evenly over its span."""
     rows = rows.until(age_seconds)
     if (total := rows.counts.sum()) > max_events:
@@ -88,7 +88,7 @@ def to_cascade(rows: Rows, age_seconds: float, author: float | None, max_events:
     return Cascade(np.minimum(times, age_seconds), age_seconds, rows.followers[row], author)
 
 
-def choose_bin(rows: Rows, age_seconds: float, wanted_seconds: float | None = None) -> float:
+def choose_bin(rows: TypedHistory, age_seconds: float, wanted_seconds: float | None = None) -> float:
     """A width that divides the age: near the wanted one, or else a round one no finer than the rows' spans."""
     if wanted_seconds is None:
         spans = rows.until(age_seconds).span_seconds
@@ -101,7 +101,7 @@ def choose_bin(rows: Rows, age_seconds: float, wanted_seconds: float | None = No
     return age_seconds / max(round(age_seconds / wanted_seconds), 1) if age_seconds else wanted_seconds
 
 
-def binned(rows: Rows, bin_seconds: float, bins: int) -> Floats:
+def binned(rows: TypedHistory, bin_seconds: float, bins: int) -> Floats:
     """Counts in (0, width], (width, 2·width], … A row whose span crosses an edge is shared out evenly."""
     rows = rows.until(bins * bin_seconds)
     if bins == 0:
@@ -117,7 +117,7 @@ def binned(rows: Rows, bin_seconds: float, bins: int) -> Floats:
     return counts
 
 
-def to_series(rows: Rows, promotions: Rows | None, age_seconds: float, bin_seconds: float) -> Series:
+def to_series(rows: TypedHistory, promotions: TypedHistory | None, age_seconds: float, bin_seconds: float) -> Series:
     bins = round(age_seconds / bin_seconds)
     promoted = None if promotions is None else binned(promotions, bin_seconds, bins)
     return Series(binned(rows, bin_seconds, bins), promoted, bin_seconds)

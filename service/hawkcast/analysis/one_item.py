@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hawkcast.analysis import histories
-from hawkcast.analysis.histories import Rows
-from hawkcast.analysis.request import RECORDED, Request, parse_schedule
+from hawkcast.analysis.histories import TypedHistory
+from hawkcast.analysis.request import RECORDED, FitRequest, parse_schedule
 from hawkcast.arrays import Floats
 from hawkcast.classic import ExpHawkesFit, Fit, Forecast, HipFit, fit
 from hawkcast.classic.hip import MAX_HORIZON_BINS
@@ -22,7 +22,7 @@ from hawkcast.events.times import format_duration
 class ItemFit:
     item_id: str
     target: str
-    rows: Rows  # the whole history in the files, the part after the age included
+    rows: TypedHistory  # the whole history in the files, the part after the age included
     tracked_seconds: float
     model: Fit
     forecast: Forecast
@@ -44,7 +44,7 @@ def find_item(dataset: Dataset, item_id: str | None) -> int:
     raise UserError(f"the files have no item {quoted(item_id)}; they have {len(ids):,}, such as {quoted(near[0])}")
 
 
-def promotion_type(dataset: Dataset, request: Request, target: str) -> str | None:
+def promotion_type(dataset: Dataset, request: FitRequest, target: str) -> str | None:
     """The type of event that drives HIP: reshares, unless those are what it forecasts."""
     if request.promotion_type is None:
         return None if target == "reshare" else "reshare"
@@ -53,7 +53,7 @@ def promotion_type(dataset: Dataset, request: Request, target: str) -> str | Non
     return histories.choose_type(dataset, request.promotion_type, "--promotion-type")
 
 
-def fit_item(dataset: Dataset, item: int, request: Request) -> ItemFit:
+def fit_item(dataset: Dataset, item: int, request: FitRequest) -> ItemFit:
     target, age = histories.choose_type(dataset, request.target), request.age_seconds
     rows, tracked = histories.rows_of(dataset, item, target), float(histories.tracked_seconds(dataset)[item])
     notes = []
@@ -80,7 +80,7 @@ def fit_item(dataset: Dataset, item: int, request: Request) -> ItemFit:
 
 
 def _fit_hip(
-    dataset: Dataset, item: int, request: Request, target: str, notes: list[str]
+    dataset: Dataset, item: int, request: FitRequest, target: str, notes: list[str]
 ) -> tuple[Fit, Forecast, Floats]:
     rows, driver = histories.rows_of(dataset, item, target), promotion_type(dataset, request, target)
     promotions = histories.rows_of(dataset, item, driver) if driver else None
@@ -105,7 +105,7 @@ def _fit_hip(
     return model, model.forecast(request.horizon_seconds, schedule), np.append(series.promotions, schedule)
 
 
-def summarise(result: ItemFit, request: Request) -> dict[str, Any]:
+def summarise(result: ItemFit, request: FitRequest) -> dict[str, Any]:
     """The object that `--json` prints. What does not apply to the model is left out."""
     model, forecast = result.model, result.forecast
     end_seconds = request.age_seconds + request.horizon_seconds

@@ -26,7 +26,7 @@ _METHOD_OF_FLAG = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class FitRequest:
     method: str
     age_seconds: float
     horizon_seconds: float

@@ -7,7 +7,7 @@ import asyncio
 from collections import defaultdict
 from typing import NamedTuple
 
-from hawkcast.api.items import Wanted, find, forecast, read_values
+from hawkcast.api.items import ItemQuery, find, forecast, read_values
 from hawkcast.api.responses import Refusal
 from hawkcast.model.forecast import Forecast
 from hawkcast.model.reloading import LiveModel
@@ -15,7 +15,7 @@ from hawkcast.store.connection import Store
 
 
 class _Waiting(NamedTuple):
-    wanted: Wanted
+    wanted: ItemQuery
     horizon_seconds: tuple[float, ...]
     answer: asyncio.Future[Forecast | Refusal]
 
@@ -26,7 +26,7 @@ class ForecastBatcher:
         self._waiting: list[_Waiting] = []
         self._running: asyncio.Task[None] | None = None
 
-    def ask(self, wanted: Wanted, horizon_seconds: tuple[float, ...]) -> asyncio.Future[Forecast | Refusal]:
+    def ask(self, wanted: ItemQuery, horizon_seconds: tuple[float, ...]) -> asyncio.Future[Forecast | Refusal]:
         answer = asyncio.get_running_loop().create_future()
         self._waiting.append(_Waiting(wanted, horizon_seconds, answer))
         if self._running is None:

@@ -10,7 +10,7 @@ from hawkcast import metrics
 from hawkcast.api.responses import Refusal, as_refusal
 from hawkcast.arrays import Floats
 from hawkcast.errors import quoted
-from hawkcast.model.forecast import Forecast, snapshots
+from hawkcast.model.forecast import Forecast, build_forecasts
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.connection import Store
@@ -18,12 +18,12 @@ from hawkcast.store.connection import Store
 _READ_SECONDS = metrics.STORE_SECONDS.labels("lookup")
 
 
-class Wanted(NamedTuple):
+class ItemQuery(NamedTuple):
     item_id: str
     at: float | None
 
 
-class Found(NamedTuple):
+class LoadedItems(NamedTuple):
     """The wanted items that can be forecast, and why each of the others cannot."""
 
     item_ids: list[str]
@@ -37,14 +37,14 @@ class Found(NamedTuple):
         return [refusal or next(remaining) for refusal in self.refusals]
 
 
-async def read_values(store: Store, wanted: Sequence[Wanted]) -> list[bytes | None]:
+async def read_values(store: Store, wanted: Sequence[ItemQuery]) -> list[bytes | None]:
     started = time.perf_counter()
     values = await store.read_items([item_id.encode() for item_id, _ in wanted])
     _READ_SECONDS.observe(time.perf_counter() - started)
     return values
 
 
-def find(wanted: Sequence[Wanted], values: Sequence[bytes | None]) -> Found:
+def find(wanted: Sequence[ItemQuery], values: Sequence[bytes | None]) -> LoadedItems:
     refusals = [_refuse_value(item_id, value) for (item_id, _), value in zip(wanted, values, strict=True)]
     records = decode_records([None if refusal else value for refusal, value in zip(refusals, values, strict=True)])
     now, rows, times = time.time(), [], []
@@ -61,10 +61,10 @@ def find(wanted: Sequence[Wanted], values: Sequence[bytes | None]) -> Found:
             rows.append(row)
             times.append(max(now, latest[row]) if at is None else at)
     kept = records if len(rows) == len(wanted) else records.take(rows)
-    return Found([wanted[row].item_id for row in rows], kept, np.array(times, np.float64), refusals)
+    return LoadedItems([wanted[row].item_id for row in rows], kept, np.array(times, np.float64), refusals)
 
 
-async def find_one(store: Store, wanted: Wanted) -> Found:
+async def find_one(store: Store, wanted: ItemQuery) -> LoadedItems:
     found = find([wanted], await read_values(store, [wanted]))
     if refusal := found.refusals[0]:
         raise refusal
@@ -72,13 +72,13 @@ async def find_one(store: Store, wanted: Wanted) -> Found:
 
 
 def forecast(
-    forecaster: Forecaster, found: Found, horizon_seconds: Sequence[float], review_delay_seconds: float
+    forecaster: Forecaster, found: LoadedItems, horizon_seconds: Sequence[float], review_delay_seconds: float
 ) -> list[Forecast]:
     if not found.item_ids:
         return []
     started = time.perf_counter()
     curves = forecaster.curves(found.records.states, found.records.statics(), found.at)
-    forecasts = snapshots(forecaster, found.item_ids, curves, found.at, horizon_seconds, review_delay_seconds)
+    forecasts = build_forecasts(forecaster, found.item_ids, curves, found.at, horizon_seconds, review_delay_seconds)
     metrics.INFERENCE_SECONDS.observe(time.perf_counter() - started)
     return forecasts
 

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -118,18 +118,6 @@ async def discard_producer(producer: AIOKafkaProducer) -> None:
             await asyncio.wait([task], timeout=0.05)
     with keeping_cancellation(), suppress(KafkaError, OSError):
         await producer.client.close()
-
-
-@asynccontextmanager
-async def open_producer(settings: Settings, linger_ms: int = 20) -> AsyncIterator[AIOKafkaProducer]:
-    """A started producer. Await each send's delivery: what is still queued on leaving is dropped."""
-    with broker_errors(settings):
-        async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-            producer = await start_producer(settings, linger_ms)
-    try:
-        yield producer
-    finally:
-        await discard_producer(producer)
 
 
 async def stop_consumer(consumer: AIOKafkaConsumer) -> None:

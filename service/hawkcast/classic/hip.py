@@ -60,7 +60,7 @@ class HipFit(Fit):
                 penalty = penalty or 0.0
             elif penalty is None:
                 penalty = hip_search.tune_penalty(series.counts, series.promotions, fixed)
-            problem = hip_search.Problem(series.counts, series.promotions, fixed)
+            problem = hip_search.Residuals(series.counts, series.promotions, fixed)
             values = problem.regularised(problem.unregularised(), penalty)
 
         self.parameters = {name: values[name] for name in PARAMETERS}

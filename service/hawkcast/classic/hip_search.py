@@ -21,7 +21,7 @@ _STARTS = ((0.3, 0.5, 0.1), (1.0, 1.0, 0.3), (3.0, 0.3, 0.7), (2.0, 10.0, 0.08),
 _BOUNDS = {"theta": (1e-3, 30.0), "c": (0.0, 100.0), "C": (-20.0, 2.0)}
 
 
-class Problem:
+class Residuals:
     """The residuals of one series and their Jacobian, over the parameters that are not held."""
 
     def __init__(self, counts: Floats, promotions: Floats, fixed: Mapping[str, float]) -> None:
@@ -93,7 +93,7 @@ class Problem:
             return reference
         # Against a reference of 0, any other value has an infinite penalty.
         zeros = {name: 0.0 for name in _PENALISED if reference[name] == 0}
-        rest = Problem(self._counts, self._promotions, {**self._fixed, **zeros})
+        rest = Residuals(self._counts, self._promotions, {**self._fixed, **zeros})
         weights = {name: root / reference[name] for name in _PENALISED if name in rest.free}
         return rest.solve(reference, weights) if weights else reference
 
@@ -101,7 +101,7 @@ class Problem:
 def tune_penalty(counts: Floats, promotions: Floats, fixed: Mapping[str, float]) -> float:
     """The penalty that best forecasts the last sixth of the series from the rest: days 76 to 90 in the paper."""
     cut = len(counts) - len(counts) // 6
-    early = Problem(counts[:cut], promotions[:cut], fixed if promotions[:cut].any() else {"mu": 0.0, **fixed})
+    early = Residuals(counts[:cut], promotions[:cut], fixed if promotions[:cut].any() else {"mu": 0.0, **fixed})
     if not early.free:
         return _PENALTIES[0]
     reference = early.unregularised()

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from hawkcast.events.times import DAY, HOUR, MINUTE, format_duration
 from hawkcast.moderation.ranking import Place
-from hawkcast.moderation.watching import Options, Ranking
+from hawkcast.moderation.watching import QueueOptions, Ranking
 
 Show = Callable[[Ranking], None]
 
@@ -25,7 +25,7 @@ class _Console(Console):
 
 
 @contextmanager
-def table_output(options: Options) -> Iterator[Show]:
+def table_output(options: QueueOptions) -> Iterator[Show]:
     """Redrawn in place on a terminal. Elsewhere it is printed whole, with each id on one line."""
     console = _Console(highlight=False)
     if not console.is_terminal:
@@ -93,7 +93,7 @@ def _line(number: int, place: Place) -> dict[str, object]:
     }
 
 
-def _page(ranking: Ranking, options: Options) -> Group:
+def _page(ranking: Ranking, options: QueueOptions) -> Group:
     """The notes come first, since a short terminal cuts the end off."""
     notes = [Text(_heading(ranking, options), "bold")]
     notes += [Text(f"Out of date: {printable(outage)}", "red") for outage in ranking.outages]
@@ -106,7 +106,7 @@ def _page(ranking: Ranking, options: Options) -> Group:
     return Group(*notes, _table(ranking, options) if ranking.places else Text("Nothing to review."))
 
 
-def _heading(ranking: Ranking, options: Options) -> str:
+def _heading(ranking: Ranking, options: QueueOptions) -> str:
     counts = f"Items: {ranking.items:,}" + ("" if ranking.flags is None else f", flags: {ranking.flags:,}")
     if not ranking.places:
         return f"Review queue. {counts}"
@@ -115,7 +115,7 @@ def _heading(ranking: Ranking, options: Options) -> str:
     return f"Review queue: {printable(first.target)}s that a review in {when} would prevent. {counts}"
 
 
-def _table(ranking: Ranking, options: Options) -> Table:
+def _table(ranking: Ranking, options: QueueOptions) -> Table:
     flag_names = [] if ranking.flags is None else ["Score", "Prob.", "Sev."]
     numbers = [
         Column(name, justify="right", no_wrap=True) for name in (*flag_names, "Preventable", "So far", "Per h", "Age")

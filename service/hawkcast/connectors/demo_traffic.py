@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkcast.broker.connection import BrokerUnavailable
-from hawkcast.connectors.replaying import Pace, Timeline, replay, timeline
+from hawkcast.connectors.replaying import Pace, Playlist, playlist_of, replay
 from hawkcast.events.times import HOUR
 from hawkcast.progress import OnProgress
 from hawkcast.settings import Settings
@@ -26,7 +26,7 @@ _RETRY_SECONDS = 2
 
 class History(NamedTuple):
     busiest_item_id: str
-    rest: Timeline  # of the first stretch, yet to be sent
+    rest: Playlist  # of the first stretch, yet to be sent
 
 
 async def send_history(settings: Settings, seed: int, on_progress: OnProgress) -> History:
@@ -40,7 +40,7 @@ async def send_history(settings: Settings, seed: int, on_progress: OnProgress) -
     return History(line.dataset.item_ids[int(busiest)], rest)
 
 
-async def send_live_traffic(settings: Settings, seed: int, line: Timeline) -> None:
+async def send_live_traffic(settings: Settings, seed: int, line: Playlist) -> None:
     for stretch in count(1):
         while len(line):
             try:
@@ -53,7 +53,7 @@ async def send_live_traffic(settings: Settings, seed: int, line: Timeline) -> No
         line = await asyncio.to_thread(_stretch, seed + stretch, time.time())
 
 
-def _stretch(seed: int, start: float) -> Timeline:
+def _stretch(seed: int, start: float) -> Playlist:
     # The start is in the ids, so that a restart adds new items rather than adding to the old ones.
     options = Simulation(
         seed=seed,
@@ -65,13 +65,13 @@ def _stretch(seed: int, start: float) -> Timeline:
         rows_per_step=10,
         id_prefix=f"post-{int(start) % 16**5:05x}-",
     )
-    return timeline(simulate(options))
+    return playlist_of(simulate(options))
 
 
-def _split(line: Timeline, at: float) -> tuple[Timeline, Timeline]:
+def _split(line: Playlist, at: float) -> tuple[Playlist, Playlist]:
     cut = int(np.searchsorted(line.ts, at, side="right"))
     before, after = slice(cut), slice(cut, None)
     return (
-        Timeline(line.dataset, line.entries[before], line.ts[before], line.author_histories),
-        Timeline(line.dataset, line.entries[after], line.ts[after], line.author_histories),
+        Playlist(line.dataset, line.entries[before], line.ts[before], line.author_histories),
+        Playlist(line.dataset, line.entries[after], line.ts[after], line.author_histories),
     )

@@ -44,7 +44,7 @@ class Pace(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Playlist:
     """What to send. Entry numbers run over the items' creates, then the counted events, then the items' deletes."""
 
     dataset: Dataset
@@ -56,7 +56,7 @@ class Timeline:
         return len(self.entries)
 
 
-def timeline(dataset: Dataset, until_age_seconds: float = math.inf) -> Timeline:
+def playlist_of(dataset: Dataset, until_age_seconds: float = math.inf) -> Playlist:
     """Every event, or those up to and including an age. Features need a create event, even with no `created_at`."""
     described = [bool(features or author) for features, author in zip(dataset.static, dataset.author_ids, strict=True)]
     ts = np.concatenate(
@@ -67,10 +67,10 @@ def timeline(dataset: Dataset, until_age_seconds: float = math.inf) -> Timeline:
         late = np.concatenate([dataset.events.ts > last_at[dataset.events.item], dataset.deleted_at > last_at])
         ts[len(dataset) :][late] = np.nan
     entries = np.argsort(ts, kind="stable")[: np.count_nonzero(~np.isnan(ts))]
-    return Timeline(dataset, entries, ts[entries], author_histories(dataset))
+    return Playlist(dataset, entries, ts[entries], author_histories(dataset))
 
 
-def shift_to_now(line: Timeline, now: float, speed: float | None) -> float:
+def shift_to_now(line: Playlist, now: float, speed: float | None) -> float:
     """The seconds to add so that the replay ends at the present, with no event ahead of the clock when it is sent."""
     first, last = float(line.ts[0]), float(line.ts[-1])
     ends_at = now if speed is None else now + (last - first) / speed
@@ -78,7 +78,7 @@ def shift_to_now(line: Timeline, now: float, speed: float | None) -> float:
 
 
 async def replay(
-    line: Timeline,
+    line: Playlist,
     settings: Settings,
     shift_seconds: float = 0.0,
     pace: Pace | None = None,
@@ -110,7 +110,7 @@ async def replay(
         await sender.close()
 
 
-def _refuse_future_events(line: Timeline, shift_seconds: float, pace: Pace | None, limit_seconds: float) -> None:
+def _refuse_future_events(line: Playlist, shift_seconds: float, pace: Pace | None, limit_seconds: float) -> None:
     now = time.time()
     # How far an event is ahead of the clock changes slope only where the pacing starts.
     turn = int(np.searchsorted(line.ts, pace.data_time(now))) if pace else 0
@@ -126,7 +126,7 @@ def _refuse_future_events(line: Timeline, shift_seconds: float, pace: Pace | Non
             )
 
 
-def _messages(line: Timeline, positions: slice, shift_seconds: float) -> Iterator[Message]:
+def _messages(line: Playlist, positions: slice, shift_seconds: float) -> Iterator[Message]:
     by_item: dict[str, list[Event]] = {}
     for event in _events(line, positions, shift_seconds):
         by_item.setdefault(event.item_id, []).append(event)
@@ -145,7 +145,7 @@ def _values(events: list[Event]) -> Iterator[bytes]:
         yield from _values(events[start : start + size])
 
 
-def _events(line: Timeline, positions: slice, shift_seconds: float) -> Iterator[Event]:
+def _events(line: Playlist, positions: slice, shift_seconds: float) -> Iterator[Event]:
     dataset, entries = line.dataset, line.entries[positions]
     first_delete = len(dataset) + len(dataset.events.ts)
     counted = dataset.events.take(entries[(entries >= len(dataset)) & (entries < first_delete)] - len(dataset))

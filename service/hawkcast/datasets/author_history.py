@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkcast.arrays import Floats
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.datasets.past_states import snapshots
+from hawkcast.datasets.past_states import past_states
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE
 from hawkcast.state.authors import RECENT_ITEMS, outcomes, summarise
 from hawkcast.state.item_state import TYPES
@@ -42,7 +42,7 @@ def _fill(histories: Floats, dataset: Dataset, earlier_items: dict[int, list[int
     earlier = np.array([item for items in earlier_items.values() for item in items])
     at = np.repeat(dataset.created_at[list(earlier_items)], sizes)
     counts, delay_seconds = np.empty((len(at), TYPES)), np.empty(len(at))
-    for rows, states in snapshots(dataset, earlier, at):
+    for rows, states in past_states(dataset, earlier, at):
         counts[rows], delay_seconds[rows] = outcomes(states)
     age_seconds = at - dataset.created_at[earlier]
     for item, size, stop in zip(earlier_items, sizes, np.cumsum(sizes).tolist(), strict=True):

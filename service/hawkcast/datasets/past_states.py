@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkcast.arrays import Floats, Ints
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.state.fold import replay
+from hawkcast.state.fold import fold_until
 from hawkcast.state.item_state import States, empty_states
 
 _CHUNK_STATES = 16_384
@@ -17,7 +17,7 @@ def birth_times(dataset: Dataset) -> Floats:
     return np.nan_to_num(dataset.born_at)
 
 
-def snapshots(
+def past_states(
     dataset: Dataset, item: Ints, at: Floats, histories: Floats | None = None
 ) -> Iterator[tuple[Ints, States]]:
     """Positions in `item` and `at`, with their states, a chunk at a time so that memory stays bounded."""
@@ -28,5 +28,5 @@ def snapshots(
         states["created_at"] = states["last_at"] = born_at[item[rows]]
         if histories is not None:
             states["author_history"] = histories[item[rows]]
-        replay(states, dataset.events, dataset.first_event, item[rows].astype(np.int64), at[rows])
+        fold_until(states, dataset.events, dataset.first_event, item[rows].astype(np.int64), at[rows])
         yield rows, states

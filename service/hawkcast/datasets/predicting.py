@@ -8,7 +8,7 @@ import polars as pl
 from hawkcast.arrays import Floats, Ints
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.datasets.past_states import birth_times, snapshots
+from hawkcast.datasets.past_states import birth_times, past_states
 from hawkcast.datasets.reading import Queries
 from hawkcast.errors import UserError, quoted
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
@@ -29,7 +29,7 @@ def curves_at(
     if histories is None and _AUTHOR_FEATURES.intersection(forecaster.manifest.temporal_features):
         histories = author_histories(dataset)
     at = birth_times(dataset)[item] + age_seconds
-    for rows, states in snapshots(dataset, item, at, histories):
+    for rows, states in past_states(dataset, item, at, histories):
         yield rows, forecaster.curves(states, [dataset.static[index] for index in item[rows].tolist()], at[rows])
 
 

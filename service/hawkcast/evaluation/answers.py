@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkcast.arrays import Floats
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.datasets.past_states import snapshots
+from hawkcast.datasets.past_states import past_states
 from hawkcast.evaluation.grid import Grid
 from hawkcast.model.curves import Forecasts
 from hawkcast.model.forecaster import Forecaster
@@ -35,7 +35,7 @@ def answer(forecaster: Forecaster, test: Dataset, histories: Floats, grid: Grid)
         np.empty((len(REACH_FACTORS), *grid.truth.shape)),
     )
     at, cpu_seconds = test.born_at[grid.item] + grid.age_seconds, 0.0
-    for rows, states in snapshots(test, grid.item, at, histories):
+    for rows, states in past_states(test, grid.item, at, histories):
         statics = [test.static[item] for item in grid.item[rows].tolist()]
         forecaster.curves(states[:1], statics[:1], at[rows[:1]]).at(grid.horizon_seconds)  # compiling is not its cost
         started = time.process_time()

@@ -11,11 +11,11 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.errors import UserError
 from hawkcast.evaluation import review_queue
 from hawkcast.evaluation.answers import answer
-from hawkcast.evaluation.baselines import Method, learned_baselines, log_linear, no_growth
+from hawkcast.evaluation.baselines import Contestant, learned_baselines, log_linear, no_growth
 from hawkcast.evaluation.caveats import caveats
 from hawkcast.evaluation.grid import ask, choose_ages, choose_horizons, is_enough_left
 from hawkcast.evaluation.options import EvaluationOptions
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.queue_tables import harmful_items, queue_tables
 from hawkcast.evaluation.reach import reach_tables
 from hawkcast.evaluation.samples import Sample, choose_samples
@@ -40,7 +40,7 @@ class Backtest:
     split_at: float
     training_ends_at_split: bool
     notes: Sequence[str]
-    queries: Queries
+    queries: ScoredQueries
     medians: Floats  # hawkcast's, for each query
     tables: Mapping[str, Table]
     classic: Sequence[Table]
@@ -77,14 +77,14 @@ def backtest(dataset: Dataset, options: EvaluationOptions, on_progress: OnProgre
     forecaster = Forecaster(bundle, options.target, options.method)
     answers = answer(forecaster, test, histories, grid)
     methods = [
-        Method(HAWKCAST, "hawkcast", answers.forecasts.additional),
+        Contestant(HAWKCAST, "hawkcast", answers.forecasts.additional),
         *learned_baselines(
             train, test, histories, grid, replace(training, reference_seconds=tuple(horizons)), on_progress
         ),
     ]
     if not bundle.is_starter:
         untrained = answer(Forecaster(starter, options.target, options.method), test, histories, grid)
-        methods.append(Method("starter", "Starter bundle", untrained.forecasts.additional))
+        methods.append(Contestant("starter", "Starter bundle", untrained.forecasts.additional))
     methods += [log_linear(train_grid, grid, options.age_seconds), no_growth(grid)]
 
     tables = score(grid, methods, answers.forecasts, options, on_progress) | reach_tables(grid, answers.reach, options)

@@ -15,7 +15,7 @@ from hawkcast.events.event import TYPE_CODES
 from hawkcast.events.times import DAY, HOUR, format_duration
 from hawkcast.model.chain import pool_references
 from hawkcast.model.distribution import whole_median
-from hawkcast.model.feature_rows import Inputs
+from hawkcast.model.feature_rows import FeatureRows
 from hawkcast.model.scores import MAX_LOG_ALPHA, MIN_LOG_ALPHA, plain_log_counts
 from hawkcast.model.trees import load_trees
 from hawkcast.progress import OnProgress
@@ -39,7 +39,7 @@ _MIN_ALPHA_ROWS, _MIN_CELL_QUERIES = 50, 10
 _STAGE = "Fitting baselines"
 
 
-class Method(NamedTuple):
+class Contestant(NamedTuple):
     key: str
     title: str
     forecast: Floats
@@ -63,14 +63,14 @@ class _Learner:
 
 def learned_baselines(
     train: Dataset, test: Dataset, histories: Floats, grid: Grid, options: TrainOptions, on_progress: OnProgress
-) -> Iterator[Method]:
+) -> Iterator[Contestant]:
     """`options.reference_seconds` are the grid's horizons."""
     horizons = grid.horizon_seconds
     on_progress(_STAGE, 0, len(horizons) + 2)
     examples = build_examples(train, options)
     at = test.born_at[grid.item] + grid.age_seconds
     temporal = feature_rows(test, grid.item, at, TYPE_CODES[options.target], histories)
-    static = Inputs([], examples.static_features).code_statics(test.static)[grid.item]
+    static = FeatureRows([], examples.static_features).code_statics(test.static)[grid.item]
     varies = np.fmax.reduce(examples.temporal) > np.fmin.reduce(examples.temporal)
     varies[AGE] = True
     rows, test_rows = (
@@ -87,7 +87,7 @@ def learned_baselines(
     for done, labels in enumerate(gaps.T):
         per_horizon[:, done] += learner.fit(labels, examples.held_out(~np.isnan(labels)), trees, test_rows)
         on_progress(_STAGE, done + 1, len(horizons) + 2)
-    yield Method(PER_HORIZON, "A model per horizon", _medians(per_horizon))
+    yield Contestant(PER_HORIZON, "A model per horizon", _medians(per_horizon))
 
     # α is learned as a multiple of 1 / age, which is also the guess where the data shows no decay.
     labels = np.log(examples.alpha * _time_scale(examples.temporal)).clip(MIN_LOG_ALPHA, MAX_LOG_ALPHA)
@@ -112,11 +112,11 @@ def learned_baselines(
         gaps[row, column], held_out, _TREES_FOR_ALL_HORIZONS, test_stacked
     )
     on_progress(_STAGE, len(horizons) + 2, len(horizons) + 2)
-    yield Method("horizon_feature", "Horizon as a feature", _medians(as_feature))
+    yield Contestant("horizon_feature", "Horizon as a feature", _medians(as_feature))
     yield from equation_7(np.expm1(np.maximum(per_horizon, 0)), alpha, horizons)
 
 
-def equation_7(counts: Floats, alpha: Floats, horizon_seconds: Floats) -> Iterator[Method]:
+def equation_7(counts: Floats, alpha: Floats, horizon_seconds: Floats) -> Iterator[Contestant]:
     """The paper's method: one α, and the geometric mean over reference horizons. `counts` are per-horizon forecasts.
 
     Where the data does not cover one of the paper's references, the nearest unused horizon stands in.
@@ -131,10 +131,10 @@ def equation_7(counts: Floats, alpha: Floats, horizon_seconds: Floats) -> Iterat
         at_first = pool_references(counts[:, None, chosen], references, alpha, "geometric")[:, :, 0]
         forecast = at_first * np.expm1(-alpha[:, None] * horizon_seconds) / np.expm1(-alpha[:, None] * references[0])
         title = f"Eq. (7) from {', '.join(map(format_duration, references))}"
-        yield Method(f"equation_7_{len(chosen)}", title, _medians(np.log1p(forecast)))
+        yield Contestant(f"equation_7_{len(chosen)}", title, _medians(np.log1p(forecast)))
 
 
-def log_linear(train: Grid, test: Grid, ages: Sequence[float] = ()) -> Method:
+def log_linear(train: Grid, test: Grid, ages: Sequence[float] = ()) -> Contestant:
     """Szabo and Huberman's growth factor: for each age and horizon, the one with the least log error in training."""
     train_age, test_age = nearest_age(train.age_seconds, ages), nearest_age(test.age_seconds, ages)
     log_counts = np.tile(np.log1p(test.observed)[:, None], len(test.horizon_seconds))
@@ -144,11 +144,11 @@ def log_linear(train: Grid, test: Grid, ages: Sequence[float] = ()) -> Method:
             own = known & (train_age == age)
             rows = own if own.sum() >= _MIN_CELL_QUERIES else known
             log_counts[test_age == age, column] += _log_factor(np.log1p(train.observed[rows]), np.log1p(truth[rows]))
-    return Method("log_linear", "Log-linear growth", _medians(log_counts))
+    return Contestant("log_linear", "Log-linear growth", _medians(log_counts))
 
 
-def no_growth(grid: Grid) -> Method:
-    return Method(NO_GROWTH, "No growth", np.zeros(grid.truth.shape))
+def no_growth(grid: Grid) -> Contestant:
+    return Contestant(NO_GROWTH, "No growth", np.zeros(grid.truth.shape))
 
 
 def _log_factor(log_observed: Floats, log_further: Floats) -> float:

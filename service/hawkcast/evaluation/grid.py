@@ -8,7 +8,7 @@ import numpy as np
 from hawkcast.arrays import Floats, Ints
 from hawkcast.errors import UserError
 from hawkcast.evaluation.options import EvaluationOptions
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.split import MIN_TEST_ITEMS, MIN_TRAIN_ITEMS
 from hawkcast.evaluation.tables import rough_duration
 from hawkcast.events.times import DAY, HOUR, MINUTE, format_duration
@@ -51,10 +51,12 @@ class Grid:
         return moment, horizon
 
     @property
-    def queries(self) -> Queries:
+    def queries(self) -> ScoredQueries:
         moment, horizon = self.cells
         age_seconds, observed = self.age_seconds[moment], self.observed[moment]
-        return Queries(self.item[moment], age_seconds, self.horizon_seconds[horizon], observed, self.truth[self.cells])
+        return ScoredQueries(
+            self.item[moment], age_seconds, self.horizon_seconds[horizon], observed, self.truth[self.cells]
+        )
 
     def items_by_horizon(self) -> Ints:
         return np.array([len(np.unique(self.item[~np.isnan(counts)])) for counts in self.truth.T], np.int64)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hawkcast.arrays import Floats
 from hawkcast.evaluation.bootstrap import Bootstrap, estimate
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.tables import Column, Estimate
 
 COLUMNS = {
@@ -19,7 +19,7 @@ COLUMNS = {
 }
 
 
-def accuracy(queries: Queries, forecast: Floats, seed: int = 0) -> dict[str, Estimate]:
+def accuracy(queries: ScoredQueries, forecast: Floats, seed: int = 0) -> dict[str, Estimate]:
     """Each of COLUMNS for a forecast of the further count, with intervals over items."""
     if not len(forecast):
         return dict.fromkeys(COLUMNS, Estimate(np.nan))
@@ -27,7 +27,7 @@ def accuracy(queries: Queries, forecast: Floats, seed: int = 0) -> dict[str, Est
     return {key: estimate(values) for key, values in draws.items()}
 
 
-def accuracy_draws(queries: Queries, forecast: Floats, bootstrap: Bootstrap) -> dict[str, Floats]:
+def accuracy_draws(queries: ScoredQueries, forecast: Floats, bootstrap: Bootstrap) -> dict[str, Floats]:
     error, log_error = forecast - queries.additional, np.log1p(forecast) - np.log1p(queries.additional)
     return {
         "log_error": bootstrap.mean(np.abs(log_error)),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hawkcast.arrays import Bools, Floats, Ints
 
 
-class Queries(NamedTuple):
+class ScoredQueries(NamedTuple):
     """One entry a query, sorted by item, age and horizon. `item` indexes a Dataset."""
 
     item: Ints
@@ -14,5 +14,5 @@ class Queries(NamedTuple):
     observed: Floats  # target events up to the age
     additional: Floats  # the true count of further ones within the horizon
 
-    def take(self, rows: Bools | Ints) -> "Queries":
-        return Queries._make(column[rows] for column in self)
+    def take(self, rows: Bools | Ints) -> "ScoredQueries":
+        return ScoredQueries._make(column[rows] for column in self)

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hawkcast.arrays import Bools, Floats
-from hawkcast.evaluation.baselines import PER_HORIZON, Method
+from hawkcast.evaluation.baselines import PER_HORIZON, Contestant
 from hawkcast.evaluation.bootstrap import Bootstrap, estimate, ratio
 from hawkcast.evaluation.grid import Grid, nearest_age
 from hawkcast.evaluation.metrics import COLUMNS, accuracy_draws
 from hawkcast.evaluation.options import EvaluationOptions
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.tables import Cell, Column, Table
 from hawkcast.events.times import format_duration
 from hawkcast.model.curves import Forecasts
@@ -19,8 +19,8 @@ from hawkcast.progress import OnProgress
 HAWKCAST = "hawkcast"
 GAP = Column("log_error_gap", "Against per-horizon", "+.1%")
 BREAKDOWNS = {"horizon": "Horizon", "age": "Age", "size": "Count so far"}
-_COUNTS = (Column("items", "Items"), Column("queries", "Queries"))
-_METHOD = (Column("method", "Key"), Column("title", "Method"))
+_COUNTS = (Column("items", "Items"), Column("queries", "ScoredQueries"))
+_METHOD = (Column("method", "Key"), Column("title", "Contestant"))
 _INTERVAL = (
     Column("coverage_80", "Inside", ".1%"),
     Column("below", "Below", ".1%"),
@@ -32,7 +32,7 @@ _SIZES = ("0", "1–9", "10–99", "100–999", "1k–10k", "10k–100k", "100k�
 
 
 def score(
-    grid: Grid, methods: Sequence[Method], forecasts: Forecasts, options: EvaluationOptions, on_progress: OnProgress
+    grid: Grid, methods: Sequence[Contestant], forecasts: Forecasts, options: EvaluationOptions, on_progress: OnProgress
 ) -> dict[str, Table]:
     """The tables `accuracy` and `intervals`, and each again as `…_by_horizon`, `…_by_age` and `…_by_size`."""
     queries, cells, tables = grid.queries, grid.cells, {}
@@ -57,7 +57,7 @@ def score(
     return tables
 
 
-def _groups(queries: Queries, breakdown: str, options: EvaluationOptions) -> Iterator[tuple[list[str], Bools]]:
+def _groups(queries: ScoredQueries, breakdown: str, options: EvaluationOptions) -> Iterator[tuple[list[str], Bools]]:
     """Size is the count when the forecast is made. Grouping by the outcome would make every method look biased."""
     if not breakdown:
         yield [], np.ones(len(queries.item), np.bool_)
@@ -72,7 +72,9 @@ def _groups(queries: Queries, breakdown: str, options: EvaluationOptions) -> Ite
             yield [format_duration(value)], seconds == value
 
 
-def _accuracy_rows(asked: Queries, methods: Sequence[Method], rows: Bools, bootstrap: Bootstrap) -> list[list[Cell]]:
+def _accuracy_rows(
+    asked: ScoredQueries, methods: Sequence[Contestant], rows: Bools, bootstrap: Bootstrap
+) -> list[list[Cell]]:
     draws = {method.key: accuracy_draws(asked, method.forecast[rows], bootstrap) for method in methods}
     return [
         [

@@ -49,7 +49,7 @@ def as_category(value: FeatureValue) -> str:
     return str(int(parsed)) if isinstance(parsed, int) or parsed.is_integer() else repr(parsed)
 
 
-class Inputs:
+class FeatureRows:
     def __init__(self, temporal_names: Sequence[str], static_features: Sequence[StaticFeature]) -> None:
         self._temporal_columns = np.array([TEMPORAL_FEATURES.index(name) for name in temporal_names], np.intp)
         self._static_width = len(static_features)

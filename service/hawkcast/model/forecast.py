@@ -46,7 +46,7 @@ def priority(preventable: Floats) -> Ints:
     return np.asarray(np.rint(scaled.clip(max=100)), np.int64)
 
 
-def snapshots(
+def build_forecasts(
     forecaster: Forecaster,
     item_ids: Sequence[str],
     curves: Curves,

@@ -12,7 +12,7 @@ from hawkcast.model.chain import METHODS, SLOWING, pool_references
 from hawkcast.model.curves import Curves
 from hawkcast.model.distribution import CURVES
 from hawkcast.model.explanation import Contribution, link_weights, top_contributions
-from hawkcast.model.feature_rows import Inputs
+from hawkcast.model.feature_rows import FeatureRows
 from hawkcast.model.scores import fill_curves
 from hawkcast.model.trees import load_trees
 from hawkcast.state.features import temporal_features
@@ -27,7 +27,7 @@ class Forecaster:
         self.method = method
         self.manifest = manifest = bundle.manifest
         self._target_code = TYPE_CODES[self.target]
-        self._inputs = Inputs(manifest.temporal_features, manifest.static_features)
+        self._feature_rows = FeatureRows(manifest.temporal_features, manifest.static_features)
         self._trees = load_trees([bundle.model_texts[model.file] for model in manifest.regressors])
         if self._trees.feature_count != len(manifest.feature_names):
             raise UserError(f"the models of bundle {bundle.name} do not take the features that its manifest lists")
@@ -38,7 +38,7 @@ class Forecaster:
         """Each item's curve as of a time no earlier than its latest event. This evaluates the trees once."""
         at = _times(states, statics, at)
         temporal = temporal_features(states, at, self._target_code)
-        rows = self._inputs.rows(temporal, statics)
+        rows = self._feature_rows.rows(temporal, statics)
         scores = self._trees.predict(rows)
         references, oldest_age_seconds = self._references, self.manifest.oldest_age_seconds
         knots, alpha = np.empty((len(rows), CURVES, len(references))), np.empty(len(rows))
@@ -53,7 +53,9 @@ class Forecaster:
         self, states: States, statics: Sequence[StaticFeatures], at: Floats, horizon_seconds: float, top: int = 8
     ) -> list[list[Contribution]]:
         """For each item, the features that move its median furthest from the plain forecast, largest first."""
-        rows = self._inputs.rows(temporal_features(states, _times(states, statics, at), self._target_code), statics)
+        rows = self._feature_rows.rows(
+            temporal_features(states, _times(states, statics, at), self._target_code), statics
+        )
         effects = np.zeros(rows.shape)
         for model, weight in enumerate(link_weights(self._references, horizon_seconds)):
             if weight > 0:

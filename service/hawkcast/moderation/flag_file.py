@@ -11,10 +11,10 @@ import polars as pl
 
 from hawkcast.datasets.read_options import DecimalMark, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
-from hawkcast.datasets.reading.chunk import Chunk, Report
+from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.datasets.reading.headers import fold_name
 from hawkcast.datasets.reading.numerals import tidy
-from hawkcast.datasets.reading.source import Table
+from hawkcast.datasets.reading.source import Source
 from hawkcast.errors import UserError, quoted
 from hawkcast.events.limits import Limits
 from hawkcast.moderation.messages import MAX_SEVERITY, Flag
@@ -78,28 +78,28 @@ def load_flags(path: Path, options: ReadOptions) -> dict[str, Flag]:
     named = dict(options.columns)
     # To the reader this is an items file, which needs only ids; the two weights are among its other columns.
     options = replace(options, columns=tuple(pair for pair in options.columns if pair[0] == "item_id"))
-    report, flags = Report(options.on_notice), dict[str, Flag]()
+    notices, flags = Notices(options.on_notice), dict[str, Flag]()
     with ExitStack() as stack:
-        cells = CellReader(Table(path, "items", options, stack), report)
-        for chunk, layout in cells.table.chunks(report):
-            headers = {field: _header(field, named.get(field), layout.others, chunk, report) for field in _OTHER_NAMES}
+        cells = CellReader(Source(path, "items", options, stack), notices)
+        for chunk, layout in cells.source.chunks(notices):
+            headers = {field: _header(field, named.get(field), layout.others, chunk, notices) for field in _OTHER_NAMES}
             if unused := [quoted(header) for header in layout.others if header not in headers.values()]:
                 for field in (field for field, header in headers.items() if header is None):
-                    report.note(f"{path}: {field} is taken as 1; if it is {' or '.join(unused[:5])}, pass --column")
+                    notices.note(f"{path}: {field} is taken as 1; if it is {' or '.join(unused[:5])}, pass --column")
             ids = cells.ids(chunk, layout.fields["item_id"])
             probabilities = _probabilities(cells, chunk, headers["probability"])
             severities = _severities(cells, chunk, headers["severity"])
             for item_id, probability, severity in zip(ids, probabilities, severities, strict=True):
                 flag = Flag(item_id, probability, severity)
                 if item_id in flags:
-                    report.note(f"{path}: {quoted(item_id)} is flagged again; its heaviest flag counts", "again")
+                    notices.note(f"{path}: {quoted(item_id)} is flagged again; its heaviest flag counts", "again")
                 if item_id not in flags or flag.weight > flags[item_id].weight:
                     flags[item_id] = flag
-    report.flush()
+    notices.flush()
     return flags
 
 
-def _header(field: str, given: str | None, headers: list[str], chunk: Chunk, report: Report) -> str | None:
+def _header(field: str, given: str | None, headers: list[str], chunk: Chunk, notices: Notices) -> str | None:
     for name in [given] if given else [field, *_OTHER_NAMES[field]]:
         matches = [name] if name in headers else [header for header in headers if fold_name(header) == fold_name(name)]
         if len(matches) > 1:
@@ -107,7 +107,7 @@ def _header(field: str, given: str | None, headers: list[str], chunk: Chunk, rep
             raise UserError(f"{chunk.path}: {choices} could each be {field}: choose with --column {field}=HEADER")
         if matches:
             if name not in (field, given):
-                report.note(f"{chunk.path}: reading {quoted(matches[0])} as {field}")
+                notices.note(f"{chunk.path}: reading {quoted(matches[0])} as {field}")
             return matches[0]
     if given:
         raise UserError(f"{chunk.path}: --column names {quoted(given)}, but there is no such column")
@@ -118,14 +118,14 @@ def _probabilities(cells: CellReader, chunk: Chunk, header: str | None) -> list[
     if header is None:
         return [None] * len(chunk)
     text = tidy(chunk.text(header))
-    cells.report.note_cells(
+    cells.notices.note_cells(
         chunk, text.is_null() & (chunk.text(header).str.strip_chars() != ""), header, "is read as 1"
     )
     # A probability has no thousands, so a comma can only be its decimal mark.
     numbers = text.str.replace(r"\s*%$", "").str.replace(",", ".").cast(pl.Float64, strict=False)
     numbers = numbers.zip_with(~text.str.ends_with("%").fill_null(False), numbers / 100)
     wrong = text.is_not_null() & ~numbers.is_between(0, 1).fill_null(False)
-    cells.report.refuse_cells(chunk, wrong, header, "is not a probability: use 0 to 1, or 0% to 100%")
+    cells.notices.refuse_cells(chunk, wrong, header, "is not a probability: use 0 to 1, or 0% to 100%")
     return numbers.to_list()
 
 

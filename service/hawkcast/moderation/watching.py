@@ -28,7 +28,7 @@ class FlagSource(Protocol):
 
 
 @dataclass(frozen=True)
-class Options:
+class QueueOptions:
     limit: int
     review_delay_seconds: float | None  # None: each prediction's own
     ageing: bool
@@ -47,7 +47,7 @@ class Ranking:
 
 
 async def watch(
-    settings: Settings, flags: FlagSource | None, options: Options, show: Callable[[Ranking], None]
+    settings: Settings, flags: FlagSource | None, options: QueueOptions, show: Callable[[Ranking], None]
 ) -> None:
     predictions = TopicTable(settings, settings.predictions_topic, _read_entry)
     sources: list[TopicTable[Entry] | FlagSource] = [predictions] if flags is None else [predictions, flags]

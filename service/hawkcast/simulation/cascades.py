@@ -18,7 +18,7 @@ _MAX_FOLLOWERS = 1e8
 _MAX_DRAWS = 40
 
 
-class Feed(NamedTuple):
+class Reporting(NamedTuple):
     """How a platform reports events."""
 
     reported: Floats  # 1 for each event type that it reports
@@ -34,7 +34,7 @@ def run_cascade(
     rows: Floats,
     traits: Traits,
     item: int,
-    feed: Feed,
+    feed: Reporting,
     created_at: float,
     first_report_seconds: float,
     lifetime_seconds: float,

@@ -10,7 +10,7 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.events.event import COUNTED_TYPES, EventColumns
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.progress import OnProgress, no_progress
-from hawkcast.simulation.cascades import AGE, COUNT, FOLLOWERS, SPAN, TYPE, Feed, run_cascade
+from hawkcast.simulation.cascades import AGE, COUNT, FOLLOWERS, SPAN, TYPE, Reporting, run_cascade
 from hawkcast.simulation.traits import draw_population
 
 DEFAULT_START = 1_735_689_600.0  # 2025-01-01
@@ -49,7 +49,7 @@ def simulate(options: Simulation, on_progress: OnProgress = no_progress) -> Data
         observed_until = created_at + options.tracked_seconds
     first_report_seconds = _first_reports(rng, options)
     reported = np.array([float(kind in options.types) for kind in COUNTED_TYPES])
-    feed = Feed(
+    feed = Reporting(
         reported, float(options.bin_seconds), options.report_zeros, float(options.step_seconds), options.rows_per_step
     )
 

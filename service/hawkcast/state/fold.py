@@ -32,35 +32,28 @@ def fold(states: States, events: EventColumns) -> None:
         _add(states[events.item[row]], events, row)
 
 
-def states_at(initial: States, events: EventColumns, first_event: Ints, item: Ints, at: Floats) -> States:
-    """For each query, the state of `item` after its events up to and including the time `at`.
+def fold_until(states: States, events: EventColumns, first_event: Ints, item: Ints, at: Floats) -> None:
+    """Add to each state the events of its `item` up to and including its time `at`.
 
-    Events are sorted by item and then time, and item i has rows `first_event[i]:first_event[i + 1]`. `initial` holds
-    each item's state before them. Queries may come in any order; each item's events are read once.
+    Events are sorted by item and then time, and item i has rows `first_event[i]:first_event[i + 1]`. States of one
+    item must start out equal. They may come in any order, and each item's events are read once.
     """
-    snapshots = initial[item]
-    replay(snapshots, events, first_event, item, at)
-    return snapshots
-
-
-def replay(snapshots: States, events: EventColumns, first_event: Ints, item: Ints, at: Floats) -> None:
-    """`states_at` in place, for snapshots that already hold each query's initial state."""
-    _replay(snapshots, events, first_event, item, at, np.lexsort((at, item)))
+    _fold_until(states, events, first_event, item, at, np.lexsort((at, item)))
 
 
 @compiled
-def _replay(snapshots: States, events: EventColumns, first_event: Ints, item: Ints, at: Floats, order: Ints) -> None:
+def _fold_until(states: States, events: EventColumns, first_event: Ints, item: Ints, at: Floats, order: Ints) -> None:
     previous, start = -1, 0
     for query in order:
         if previous >= 0 and item[previous] == item[query]:
-            snapshots[query] = snapshots[previous]
+            states[query] = states[previous]
         else:
             start = first_event[item[query]]
         stop = start + np.searchsorted(events.ts[start : first_event[item[query] + 1]], at[query], side="right")
         if stop > start:
-            _advance(snapshots[query], events.ts[stop - 1])
+            _advance(states[query], events.ts[stop - 1])
         for row in range(start, stop):
-            _add(snapshots[query], events, row)
+            _add(states[query], events, row)
         previous, start = query, int(stop)
 
 

@@ -23,7 +23,7 @@ LEASE_SECONDS = 10
 CLAIM_ITEMS = 1000
 
 
-class Outcome(NamedTuple):
+class NextTurn(NamedTuple):
     refresh_ms: int | None  # None takes the item off the schedule
     queue_rank: float | None  # None takes it out of the queue
 
@@ -62,7 +62,7 @@ async def claim_due(store: Store, shard: Shard) -> list[bytes]:
 
 
 async def settle(
-    store: Store, shard: Shard, item_ids: Sequence[bytes], values: Sequence[bytes | None], outcomes: Sequence[Outcome]
+    store: Store, shard: Shard, item_ids: Sequence[bytes], values: Sequence[bytes | None], outcomes: Sequence[NextTurn]
 ) -> None:
     """`values` are the records as they were published. An item that has changed since stays due."""
     header = {

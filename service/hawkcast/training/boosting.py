@@ -46,7 +46,7 @@ _LEAF_ITEMS, _LEAF_ROWS, _MIN_LEAVES = 3, 10, 12
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedTrees:
     model_text: str
     trees: int
     scores: Floats  # for every row, labelled or not
@@ -61,16 +61,16 @@ class Booster:
         self._params = {**_COMMON_PARAMS, **by_size, "seed": seed, "num_threads": threads}
         self._data = lightgbm.Dataset(rows, params=self._params, categorical_feature=categorical).construct()
 
-    def fit_median(self, labels: Floats, held_out: Bools, max_trees: int, trees: int | None = None) -> Fit:
+    def fit_median(self, labels: Floats, held_out: Bools, max_trees: int, trees: int | None = None) -> FittedTrees:
         """Stop early on the rows that are held out, or else after `trees`."""
         learning_rate = min(max(_TOTAL_LEARNING / max_trees, _MIN_LEARNING_RATE), _MAX_LEARNING_RATE)
         return self._fit({**_MEDIAN_PARAMS, "learning_rate": learning_rate}, labels, held_out, trees or max_trees)
 
-    def fit_log_mean(self, labels: Floats, held_out: Bools, max_trees: int) -> Fit:
+    def fit_log_mean(self, labels: Floats, held_out: Bools, max_trees: int) -> FittedTrees:
         """The log of the mean of labels that are zero or more."""
         return self._fit(_LOG_MEAN_PARAMS, labels + 1e-6, held_out, max_trees)
 
-    def _fit(self, params: dict[str, Any], labels: Floats, held_out: Bools, max_trees: int) -> Fit:
+    def _fit(self, params: dict[str, Any], labels: Floats, held_out: Bools, max_trees: int) -> FittedTrees:
         known = ~np.isnan(labels)
         learn, check = known & ~held_out, known & held_out
         rows = int(learn.sum())
@@ -84,7 +84,9 @@ class Booster:
             callbacks=[lightgbm.early_stopping(patience_trees, verbose=False)] if check.any() else None,
         )
         text = _compact(booster.model_to_string())
-        return Fit(text, booster.best_iteration or booster.num_trees(), load_trees([text]).predict(self._rows)[:, 0])
+        return FittedTrees(
+            text, booster.best_iteration or booster.num_trees(), load_trees([text]).predict(self._rows)[:, 0]
+        )
 
     def _subset(self, labels: Floats, rows: Bools) -> lightgbm.Dataset:
         return self._data.subset(np.flatnonzero(rows).tolist()).construct().set_label(labels[rows])

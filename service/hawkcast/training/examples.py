@@ -8,7 +8,7 @@ import numpy as np
 
 from hawkcast.arrays import Bools, Floats, Ints
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.datasets.past_states import snapshots
+from hawkcast.datasets.past_states import past_states
 from hawkcast.events.event import FeatureValue, StaticFeatures
 from hawkcast.model.feature_rows import as_category, as_number, name_key
 from hawkcast.model.manifest import StaticFeature
@@ -51,7 +51,7 @@ def feature_rows(
 ) -> Floats:
     """All temporal features of each item at a time, from its events up to then."""
     temporal, done = np.empty((len(item), len(TEMPORAL_FEATURES))), 0
-    for rows, states in snapshots(dataset, item, at, histories):
+    for rows, states in past_states(dataset, item, at, histories):
         temporal[rows] = temporal_features(states, at[rows], target_code)
         done += len(rows)
         on_progress("Computing features", done, len(item))

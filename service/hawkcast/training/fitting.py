@@ -17,7 +17,7 @@ from hawkcast.model.trees import load_trees
 from hawkcast.progress import OnProgress
 from hawkcast.state.features import AGE, TEMPORAL_FEATURES
 from hawkcast.state.rates import AGE_FLOOR_SECONDS
-from hawkcast.training.boosting import Booster, Fit
+from hawkcast.training.boosting import Booster, FittedTrees
 from hawkcast.training.calibration import calibrate
 from hawkcast.training.examples import Examples
 from hawkcast.training.options import TrainOptions
@@ -49,7 +49,7 @@ def fit_bundle(
     median_trees = median_trees_each(options.max_trees, links)
     spread_trees = max(min(int(options.max_trees * _SPREAD_SHARE / links), _MAX_SPREAD_TREES), 1)
 
-    def try_median(link: int, labels: Floats) -> Fit:
+    def try_median(link: int, labels: Floats) -> FittedTrees:
         return booster.fit_median(labels, held_out[link], median_trees)
 
     trial = _fit_chain(log_counts - plain, try_median, step)
@@ -65,7 +65,7 @@ def fit_bundle(
         figures.append(_figures(references[link], *outcome, plain[check, link], tables[-1]))
         step()
 
-    def refit_median(link: int, labels: Floats) -> Fit:
+    def refit_median(link: int, labels: Floats) -> FittedTrees:
         trees = min(round(trial[link].trees * _REFIT_GROWTH), median_trees)
         return booster.fit_median(labels, np.zeros(len(rows), np.bool_), median_trees, trees)
 
@@ -115,7 +115,7 @@ def _select_features(examples: Examples, without_groups: Sequence[str]) -> tuple
     return [TEMPORAL_FEATURES[n] for n in columns], np.hstack((examples.temporal[:, columns], examples.static))
 
 
-def _fit_chain(gaps: Floats, fit: Callable[[int, Floats], Fit], step: Callable[[], None]) -> list[Fit]:
+def _fit_chain(gaps: Floats, fit: Callable[[int, Floats], FittedTrees], step: Callable[[], None]) -> list[FittedTrees]:
     """Each reference learns what the shorter ones leave unexplained, so a long one with few labels leans on them."""
     fits, explained = [], np.zeros(len(gaps))
     for link, gap in enumerate(gaps.T):
@@ -125,7 +125,7 @@ def _fit_chain(gaps: Floats, fit: Callable[[int, Floats], Fit], step: Callable[[
     return fits
 
 
-def _fit_alpha(booster: Booster, examples: Examples, max_trees: int) -> Fit:
+def _fit_alpha(booster: Booster, examples: Examples, max_trees: int) -> FittedTrees:
     age_seconds = np.expm1(examples.temporal[:, AGE]) + AGE_FLOOR_SECONDS
     labels = np.log(examples.alpha * age_seconds).clip(MIN_LOG_ALPHA, MAX_LOG_ALPHA)
     known = ~np.isnan(labels)
@@ -151,7 +151,7 @@ def _figures(
     )
 
 
-def _importance(medians: Sequence[Fit], rows: Floats, groups: Sequence[str]) -> dict[str, float]:
+def _importance(medians: Sequence[FittedTrees], rows: Floats, groups: Sequence[str]) -> dict[str, float]:
     """Each group's mean absolute effect on the log medians, as a share of all groups'."""
     sample = np.ascontiguousarray(rows[:: max(len(rows) // _IMPORTANCE_ROWS, 1)])
     trees = load_trees([fit.model_text for fit in medians])

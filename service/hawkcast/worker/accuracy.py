@@ -25,7 +25,7 @@ _SCORE_AT_ONCE = 1000
 _TOLERATED_SECONDS, _TOLERATED_SHARE = 5, 0.02
 
 
-class Sampled(msgspec.Struct, array_like=True):
+class SampledForecast(msgspec.Struct, array_like=True):
     item_id: str
     target: str
     ends_at: float
@@ -60,7 +60,7 @@ class LiveAccuracy:
             for forecast in chosen:
                 point, ends_at = forecast.forecasts[index], forecast.as_of + horizon
                 interval = point.additional, point.lower, point.upper
-                sampled = Sampled(forecast.item_id, forecast.target, ends_at, forecast.observed, *interval)
+                sampled = SampledForecast(forecast.item_id, forecast.target, ends_at, forecast.observed, *interval)
                 members[msgspec.msgpack.encode(sampled)] = ends_at
             async with self._store.session() as client, client.pipeline(transaction=False) as steps:
                 key = self._key(horizon)
@@ -82,7 +82,7 @@ class LiveAccuracy:
         tolerated_seconds = max(_TOLERATED_SECONDS, _TOLERATED_SHARE * horizon)
         if not members or self._health.behind_seconds > tolerated_seconds:
             return
-        sample = [msgspec.msgpack.decode(member, type=Sampled) for member in members]
+        sample = [msgspec.msgpack.decode(member, type=SampledForecast) for member in members]
         states = decode_records(await self._store.read_items([one.item_id.encode() for one in sample])).states
         label = format_duration(horizon)
         for one, state in zip(sample, states, strict=True):

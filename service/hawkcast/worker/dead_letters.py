@@ -7,7 +7,7 @@ import msgspec
 
 from hawkcast.broker.sender import Message
 from hawkcast.events.decoding import Rejection
-from hawkcast.worker.transport import Record
+from hawkcast.worker.transport import KafkaMessage
 
 DEAD_LETTER_VERSION = 1
 # Escaping can make text six times longer. A letter that the broker refused for its size would stall the partition.
@@ -17,7 +17,7 @@ MAX_KEY_BYTES = 64 * 1024
 
 class Rejected(NamedTuple):
     partition: int
-    record: Record
+    record: KafkaMessage
     rejection: Rejection
 
 

@@ -19,7 +19,7 @@ from hawkcast.errors import Unavailable
 from hawkcast.store.connection import Store
 from hawkcast.store.offsets import OffsetRange, next_offsets, rewind_offsets
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
-from hawkcast.worker.transport import Partitions, Record
+from hawkcast.worker.transport import KafkaMessage, Partitions
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _COMMIT_SECONDS = 2
 @dataclass
 class Fetch:
     log_id: str
-    records: dict[OffsetRange, list[Record]]
+    records: dict[OffsetRange, list[KafkaMessage]]
     taken: bool = False
     finished: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -73,7 +73,7 @@ class Feed:
         assigned = partitions.assigned()
         # A spare worker asks for some offset all the same, to show that it could take over.
         starts = await next_offsets(self._store, log_id, assigned or [0])
-        records: dict[OffsetRange, list[Record]] = {}
+        records: dict[OffsetRange, list[KafkaMessage]] = {}
         bounds = None
         if assigned:
             self._mirror_offsets(partitions, starts)
@@ -106,9 +106,9 @@ class Feed:
 
     async def _back_into_range(
         self, log_id: str, starts: dict[int, int], bounds: dict[int, tuple[int, int]]
-    ) -> dict[OffsetRange, list[Record]]:
+    ) -> dict[OffsetRange, list[KafkaMessage]]:
         """Neither case can be made exact, so both are loud. What is gone is passed to the agent as an empty range."""
-        gone: dict[OffsetRange, list[Record]] = {}
+        gone: dict[OffsetRange, list[KafkaMessage]] = {}
         for partition, (first, end) in bounds.items():
             start, where = starts[partition], f"{self._topic} partition {partition}"
             if start < first:

@@ -12,7 +12,7 @@ from hawkcast.store.connection import Store
 from hawkcast.store.writer import write_batch
 from hawkcast.worker.dead_letters import Rejected, dead_letter
 from hawkcast.worker.feed import Fetch
-from hawkcast.worker.transport import Record
+from hawkcast.worker.transport import KafkaMessage
 
 # Messages are decoded a run at a time, and one by one only in a run that holds something unusual.
 _RUN_MESSAGES = 128
@@ -67,12 +67,12 @@ def decode_fetch(fetch: Fetch, now: float, limits: Limits) -> tuple[EventBatch, 
     return batch, rejected
 
 
-def _once_token(record: Record) -> bytes | None:
+def _once_token(record: KafkaMessage) -> bytes | None:
     token = dict(record.headers).get(ONCE_HEADER)
     return blake2b(token, digest_size=16).hexdigest().encode() if token else None
 
 
-def _received_at(records: list[Record], now: float) -> list[float]:
+def _received_at(records: list[KafkaMessage], now: float) -> list[float]:
     """Each record's own time, so that an event without `ts` gets the same one if it is read again."""
     now_ms = int(now * 1000)
     return [ms / 1000 if 0 < (ms := record.timestamp or 0) < now_ms else now for record in records]

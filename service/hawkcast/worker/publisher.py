@@ -11,14 +11,14 @@ from hawkcast import metrics
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.errors import Unavailable, quoted
-from hawkcast.model.forecast import Forecast, snapshots
+from hawkcast.model.forecast import Forecast, build_forecasts
 from hawkcast.model.reloading import LiveModel
 from hawkcast.settings import Settings
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
-from hawkcast.store.schedule import CLAIM_ITEMS, Outcome, above_floor, claim_due, republish_if_new, settle
+from hawkcast.store.schedule import CLAIM_ITEMS, NextTurn, above_floor, claim_due, republish_if_new, settle
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _IDLE_SECONDS = 0.25
 _TOPIC_CHECK_SECONDS = 2
 _UNTIL_EXPIRY_MS = 10**12
-_DROPPED = Outcome(refresh_ms=None, queue_rank=None)
+_DROPPED = NextTurn(refresh_ms=None, queue_rank=None)
 
 _encode = msgspec.json.Encoder().encode
 
@@ -96,7 +96,7 @@ class Publisher:
         at = np.maximum(records.states["last_at"], now if settings.publish_clock == "wall" else 0.0)
         with metrics.INFERENCE_SECONDS.time():
             curves = forecaster.curves(records.states, records.statics(), at)
-            return snapshots(forecaster, item_ids, curves, at, settings.horizons, settings.review_delay_seconds)
+            return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review_delay_seconds)
 
 
 def _readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes], list[bytes | None]]:
@@ -114,9 +114,9 @@ def _readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes
     return kept_keys, kept_values
 
 
-def next_turn(forecast: Forecast, quiet_seconds: float, settings: Settings) -> Outcome:
+def next_turn(forecast: Forecast, quiet_seconds: float, settings: Settings) -> NextTurn:
     """A quiet item is refreshed ever more rarely, until its priority has fallen to 0 and cannot be stale."""
     if forecast.priority == 0 or settings.publish_clock == "event":
-        return Outcome(_UNTIL_EXPIRY_MS, forecast.preventable)
+        return NextTurn(_UNTIL_EXPIRY_MS, forecast.preventable)
     refresh_seconds = max(settings.publish_refresh_seconds, settings.publish_interval_seconds, quiet_seconds / 2)
-    return Outcome(round(refresh_seconds * 1000), forecast.preventable)
+    return NextTurn(round(refresh_seconds * 1000), forecast.preventable)

@@ -33,7 +33,7 @@ _THREAD_END_SECONDS = 1
 _Result = TypeVar("_Result")
 
 
-class Record(Protocol):
+class KafkaMessage(Protocol):
     """A message as aiokafka's parser gives it."""
 
     offset: int
@@ -55,7 +55,7 @@ class Partitions:
     def assigned(self) -> list[int]:
         return sorted(tp.partition for tp in self._consumer.assignment())
 
-    async def read(self, starts: Mapping[int, int], afresh: bool) -> dict[OffsetRange, list[Record]]:
+    async def read(self, starts: Mapping[int, int], afresh: bool) -> dict[OffsetRange, list[KafkaMessage]]:
         """What follows these offsets. `afresh` drops whatever was fetched ahead."""
         return await self._call(self._read(starts, afresh))
 
@@ -75,7 +75,7 @@ class Partitions:
     async def commit(self, offsets: Mapping[int, int]) -> None:
         await self._call(self._consumer.commit({self._tp(partition): offsets[partition] for partition in offsets}))
 
-    async def _read(self, starts: Mapping[int, int], afresh: bool) -> dict[OffsetRange, list[Record]]:
+    async def _read(self, starts: Mapping[int, int], afresh: bool) -> dict[OffsetRange, list[KafkaMessage]]:
         assignment = self._assignment()
         if assignment is None or assignment.tps != {self._tp(partition) for partition in starts}:
             return {}

@@ -4,7 +4,7 @@ import msgspec
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.items import Found, Wanted, find, find_one, forecast, read_values
+from hawkcast.api.items import ItemQuery, LoadedItems, find, find_one, forecast, read_values
 from hawkcast.api.openapi import AT, FORECAST_EXAMPLE, HORIZONS, ITEM_ID, content, operation, parameter, ref
 from hawkcast.api.parameters import Query, read_body, read_horizons
 from hawkcast.api.responses import Refusal, json_response
@@ -46,7 +46,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         While `starter` is true, the model has seen only simulated traffic: train your own for real decisions.
         """
         query = Query(request, ("item_id", "horizon", "at", "explain"), settings)
-        wanted, horizons = Wanted(query.item_id(), query.at()), query.horizons()
+        wanted, horizons = ItemQuery(query.item_id(), query.at()), query.horizons()
         if query.flag("explain"):
             return json_response(_forecasts(backends, await find_one(store, wanted), horizons, explain=True)[0])
         result = await backends.batcher.ask(wanted, horizons)
@@ -67,7 +67,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         horizons = read_horizons(asked.horizons, settings)
         at = None if asked.at is None else parse_time(asked.at, "at")
         wanted = [
-            Wanted(check_id(name, f"item_ids[{i}]", settings.limits), at) for i, name in enumerate(asked.item_ids)
+            ItemQuery(check_id(name, f"item_ids[{i}]", settings.limits), at) for i, name in enumerate(asked.item_ids)
         ]
         found = find(wanted, await read_values(store, wanted))
         results = found.merged(_forecasts(backends, found, horizons, asked.explain))
@@ -86,13 +86,13 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         if limit != int(limit) or not 1 <= limit <= settings.limits.batch_items:
             raise InvalidInput(f"limit must be a whole number from 1 to {settings.limits.batch_items}")
         candidates = await top_item_ids(store, max(int(limit), DEFAULT_QUEUE_LIMIT) * _QUEUE_CANDIDATES_PER_PLACE)
-        wanted = [Wanted(item_id.decode(), None) for item_id in candidates]
+        wanted = [ItemQuery(item_id.decode(), None) for item_id in candidates]
         forecasts = _forecasts(backends, find(wanted, await read_values(store, wanted)), horizons, explain=False)
         forecasts.sort(key=lambda one: (-one.preventable, one.item_id))
         return json_response(QueueAnswer(forecasts[: int(limit)]))
 
 
-def _forecasts(backends: Backends, found: Found, horizons: tuple[float, ...], explain: bool) -> list[Forecast]:
+def _forecasts(backends: Backends, found: LoadedItems, horizons: tuple[float, ...], explain: bool) -> list[Forecast]:
     forecaster = backends.model.current
     forecasts = forecast(forecaster, found, horizons, backends.settings.review_delay_seconds)
     if not explain or not forecasts:

@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.items import Wanted, find_one
+from hawkcast.api.items import ItemQuery, find_one
 from hawkcast.api.openapi import AT, HORIZON_HELP, ITEM_ID, content, operation, parameter, ref
 from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
@@ -35,7 +35,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
     async def chance_of_reaching_a_total(request: Request) -> Response:
         """An item with no events yet has grown by any factor once it has one."""
         query = Query(request, ("item_id", "horizon", "total", "factor", "at"), backends.settings)
-        wanted, total, factor = Wanted(query.item_id(), query.at()), query.number("total"), query.number("factor")
+        wanted, total, factor = ItemQuery(query.item_id(), query.at()), query.number("total"), query.number("factor")
         horizon_text = query.text("horizon")
         horizon = math.inf if horizon_text is None else parse_duration(horizon_text)
         if (total is None) == (factor is None):

@@ -5,7 +5,7 @@ import math
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.items import Wanted, find_one
+from hawkcast.api.items import ItemQuery, find_one
 from hawkcast.api.openapi import AT, ITEM_ID, content, operation, ref
 from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
@@ -40,7 +40,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
     async def item_state(request: Request) -> Response:
         """What is stored about an item, and the features that the model derives from it."""
         query = Query(request, ("item_id", "at"), backends.settings)
-        found = await find_one(backends.store, Wanted(query.item_id(), query.at()))
+        found = await find_one(backends.store, ItemQuery(query.item_id(), query.at()))
         state, at, [static] = found.records.states[0], float(found.at[0]), found.records.statics()
         temporal = temporal_features(found.records.states, found.at, TYPE_CODES[backends.model.current.target])
         answer = StateAnswer(

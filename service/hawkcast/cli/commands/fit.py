@@ -62,11 +62,11 @@ def command(
 ) -> None:
     """Fit a classic point-process model to one item's full history, and forecast from it."""
     from hawkcast.analysis import one_item, printing
-    from hawkcast.analysis.request import Request, parse_parameters
+    from hawkcast.analysis.request import FitRequest, parse_parameters
     from hawkcast.cli.progress import progress_bars
     from hawkcast.datasets.reading import load_dataset
 
-    request = Request(
+    request = FitRequest(
         method=method,
         age_seconds=parse_duration(age, "--age"),
         horizon_seconds=parse_duration(horizon, "--horizon"),

@@ -59,14 +59,14 @@ def command(
     if flags is not None and flags_topic is not None:
         raise UserError("give either --flags or --flags-topic")
     from hawkcast.cli.queue_display import json_output, table_output
-    from hawkcast.moderation.watching import Options, watch
+    from hawkcast.moderation.watching import QueueOptions, watch
 
     source = None if flags_topic is None else _topic_of_flags(settings, flags_topic)
     if flags is not None:
         from hawkcast.moderation.flag_file import FlagFile, flag_read_options
 
         source = FlagFile(flags, flag_read_options(column or [], decimal, encoding, delimiter, settings.limits))
-    chosen = Options(limit, delay_seconds, settings.publish_clock == "wall" if ageing is None else ageing, once)
+    chosen = QueueOptions(limit, delay_seconds, settings.publish_clock == "wall" if ageing is None else ageing, once)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -52,7 +52,7 @@ def command(
 
     with progress_bars() as on_progress:
         dataset = load_dataset(items, events, read_options, on_progress)
-        line = replaying.timeline(dataset, until_age_seconds)
+        line = replaying.playlist_of(dataset, until_age_seconds)
         if not len(line):
             raise UserError(f"{events} holds no events to send")
         if timeless := int((np.isnan(dataset.born_at) & np.isnan(dataset.deleted_at)).sum()):

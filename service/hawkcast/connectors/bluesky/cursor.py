@@ -15,7 +15,7 @@ REWIND_US = 2 * 10**6
 MEMORY_US = 5 * 10**6
 
 
-class _Versioned(msgspec.Struct):
+class _CursorVersion(msgspec.Struct):
     version: int
 
 
@@ -63,7 +63,7 @@ def load_cursor(path: Path) -> Cursor:
         return Cursor()
     try:
         saved = path.read_bytes()
-        if (version := msgspec.json.decode(saved, type=_Versioned).version) > FORMAT_VERSION:
+        if (version := msgspec.json.decode(saved, type=_CursorVersion).version) > FORMAT_VERSION:
             raise UserError(f"the cursor in {path} has format {version}, and this release reads up to {FORMAT_VERSION}")
         return msgspec.json.decode(saved, type=Cursor)
     except (msgspec.DecodeError, UnicodeError) as error:

@@ -1,7 +1,7 @@
 """Item, event and query files, as people save them.
 
-opening → encodings → delimited, records or parquet → table give chunks of rows; headers finds the fields in them;
-cells and moments read the values; items, events and queries give them meaning; loading joins the result.
+opening → encodings → delimited, json_rows or parquet → source give chunks of rows; headers finds the fields in them;
+cells and timestamps read the values; items, events and queries give them meaning; loading joins the result.
 """
 
 from hawkcast.datasets.reading.loading import load_dataset

@@ -8,10 +8,10 @@ import polars as pl
 from hawkcast.arrays import Floats
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.read_options import DecimalMark
-from hawkcast.datasets.reading.chunk import Chunk, Report, stop_at
+from hawkcast.datasets.reading.chunk import Chunk, Notices, stop_at
 from hawkcast.datasets.reading.headers import Layout
 from hawkcast.datasets.reading.numerals import Readings, read_both_ways, tidy
-from hawkcast.datasets.reading.source import Table
+from hawkcast.datasets.reading.source import Source
 from hawkcast.events.limits import MAX_COUNT
 
 SHORTENED_NUMBER = r"\A[0-9][.,][0-9]{1,5}E\+[0-9]{2}\z"
@@ -20,8 +20,8 @@ SHORTENED_NUMBER = r"\A[0-9][.,][0-9]{1,5}E\+[0-9]{2}\z"
 class CellReader:
     """Reads the cells of one table. Where a cell is ambiguous, it looks through the whole table for an answer."""
 
-    def __init__(self, table: Table, report: Report) -> None:
-        self.table, self.options, self.report = table, table.options, report
+    def __init__(self, source: Source, notices: Notices) -> None:
+        self.source, self.options, self.notices = source, source.options, notices
         self._decimal_marks: dict[str, DecimalMark | None] = {}
 
     def ids(self, chunk: Chunk, header: str, required: bool = True) -> pl.Series:
@@ -32,26 +32,26 @@ class CellReader:
             cells = [int(c) if type(c) is float and c.is_integer() and abs(c) < MAX_COUNT else c for c in cells]
             chunk.cells[header] = cells = [None if cell != cell else cell for cell in cells]
             odd = np.array([cell is not None and type(cell) not in (str, int) for cell in cells])
-            self.report.refuse_cells(chunk, odd, header, "is not an id: write it as text or as an integer")
+            self.notices.refuse_cells(chunk, odd, header, "is not an id: write it as text or as an integer")
         ids = chunk.text(header)
         if isinstance(cells, pl.Series) and cells.dtype.is_float():
             cells = cells.fill_nan(None)
             inexact = (cells % 1 != 0) | (cells.abs() >= MAX_COUNT)
-            self.report.refuse_cells(
+            self.notices.refuse_cells(
                 chunk, inexact, header, "is stored as a float, which loses digits: store ids as text"
             )
             ids = cells.cast(pl.Int64, strict=False).cast(pl.String)
         if chunk.untyped:
             typed, ids = ids, unguard(ids)
             padded = (typed != ids) & ~typed.str.starts_with("'")
-            self.report.note_cells(chunk, padded, header, "is read without the spaces around it")
+            self.notices.note_cells(chunk, padded, header, "is read without the spaces around it")
             if ids.str.contains("E+", literal=True).any():
                 remark = "looks like a long id that a spreadsheet has rounded, so different ids may have become one"
-                self.report.note_cells(chunk, ids.str.contains(SHORTENED_NUMBER), header, remark)
+                self.notices.note_cells(chunk, ids.str.contains(SHORTENED_NUMBER), header, remark)
         sizes, limit = ids.str.len_bytes().fill_null(0), self.options.limits.id_bytes
-        self.report.refuse_cells(chunk, sizes > limit, header, f"is longer than the limit of {limit} bytes for an id")
+        self.notices.refuse_cells(chunk, sizes > limit, header, f"is longer than the limit of {limit} bytes for an id")
         if required:
-            self.report.refuse_cells(chunk, sizes == 0, header, "is not an id, and every row needs one")
+            self.notices.refuse_cells(chunk, sizes == 0, header, "is not an id, and every row needs one")
         return ids.replace("", None) if sizes.min() == 0 else ids
 
     def numbers(self, chunk: Chunk, header: str, most: float, whole: bool = False) -> Floats:
@@ -63,10 +63,12 @@ class CellReader:
             if integers.count() < column.count():
                 text = tidy(column)
                 blank = column.str.strip_chars() == ""
-                self.report.note_cells(chunk, text.is_null() & ~blank, header, "is read as an empty cell")
+                self.notices.note_cells(chunk, text.is_null() & ~blank, header, "is read as an empty cell")
                 column = self.read_numerals(chunk, header, read_both_ways(text), whole)
                 mark = f" with a decimal {self.options.decimal}" if self.options.decimal else ""
-                self.report.refuse_cells(chunk, column.is_null() & text.is_not_null(), header, f"is not a number{mark}")
+                self.notices.refuse_cells(
+                    chunk, column.is_null() & text.is_not_null(), header, f"is not a number{mark}"
+                )
             else:
                 column = integers
         values: Floats = column.cast(pl.Float64).to_numpy(writable=True)
@@ -75,7 +77,7 @@ class CellReader:
             wrong |= (column > int(most)).fill_null(False).to_numpy()
         elif whole:
             wrong |= np.floor(values) < values
-        self.report.refuse_cells(chunk, wrong, header, f"is not a {'whole ' * whole}number from 0 to {most:,.0f}")
+        self.notices.refuse_cells(chunk, wrong, header, f"is not a {'whole ' * whole}number from 0 to {most:,.0f}")
         return values
 
     def read_numerals(self, chunk: Chunk, header: str, readings: Readings, whole: bool = False) -> pl.Series:
@@ -89,14 +91,14 @@ class CellReader:
                 problem = "could have decimals or thousands, and no other cell settles it"
                 stop_at(chunk, ambiguous, header, f"{problem}: pass --decimal point or --decimal comma")
             larger = readings.comma > readings.point if mark == "comma" else readings.point > readings.comma
-            self.report.note_cells(chunk, larger, header, "is read as thousands; if that is wrong, pass --decimal")
+            self.notices.note_cells(chunk, larger, header, "is read as thousands; if that is wrong, pass --decimal")
         first, second = (readings.comma, readings.point) if mark == "comma" else readings
         return first.fill_null(second)
 
     def look_ahead(self) -> Iterator[tuple[Chunk, Layout]]:
-        silent = Report(lambda text: None)
+        silent = Notices(lambda text: None)
         silent.skip_bad_rows = True
-        return self.table.chunks(silent)
+        return self.source.chunks(silent)
 
     def _decimal_mark(self, header: str, whole: bool) -> DecimalMark | None:
         """The mark that the column's other cells show or, failing that, the other columns of numbers."""

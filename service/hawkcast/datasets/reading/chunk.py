@@ -77,7 +77,7 @@ def _as_json(value: Any) -> str:
     return msgspec.json.encode(value, enc_hook=str).decode().strip('"')
 
 
-class Report:
+class Notices:
     """Gathers one notice for each kind of thing that the reader assumed or left out."""
 
     def __init__(self, on_notice: Callable[[str], None]) -> None:

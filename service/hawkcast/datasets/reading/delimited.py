@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from hawkcast.datasets.formulas import unguard
-from hawkcast.datasets.reading.chunk import Chunk, Report
+from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.errors import UserError, quoted
 
 # How many fields a row names.
@@ -24,7 +24,7 @@ _DECIMAL_COMMA = re.compile(rb'"-?(?![1-9][0-9]{0,2},[0-9]{3}")[0-9.]+,[0-9]+"')
 
 
 def read_delimited(
-    blocks: Iterator[bytes], path: Path, delimiter: str | None, score: HeaderScore, report: Report
+    blocks: Iterator[bytes], path: Path, delimiter: str | None, score: HeaderScore, notices: Notices
 ) -> Iterator[Chunk]:
     head = b""
     while head.count(b"\n") + head.count(b"\r") < 2 * _HEADER_SEARCH_LINES and (block := next(blocks, b"")):
@@ -32,14 +32,14 @@ def read_delimited(
     lines = [line.decode() for line in head.splitlines(keepends=True)[:_HEADER_SEARCH_LINES]]
     delimiter, row, header_lines, headers = _find_header(lines, path, _given(delimiter), score)
     if above := [line.strip() for line in lines[: row - 1] if line.strip(' \t\r\n,;|"')]:
-        report.note(f"{path}: the header is row {row}; what is above it is left out, starting with {quoted(above[0])}")
+        notices.note(f"{path}: the header is row {row}; what is above it is left out, starting with {quoted(above[0])}")
 
     blocks = itertools.chain([head[len("".join(lines[:header_lines]).encode()) :]], blocks)
     schema = dict.fromkeys(headers, pl.String)
     for block in blocks:
         frame = _parse_strictly(block, delimiter, headers)
         if frame is None:
-            records = _parse_leniently(block, blocks, delimiter, len(headers), path, row, report)
+            records = _parse_leniently(block, blocks, delimiter, len(headers), path, row, notices)
             frame = pl.DataFrame(records, schema=schema, orient="row")
         rows = np.arange(row + 1, row + 1 + len(frame))
         row += len(frame)
@@ -108,7 +108,7 @@ def _parse_strictly(block: bytes, delimiter: str, headers: list[str]) -> pl.Data
 
 
 def _parse_leniently(
-    block: bytes, blocks: Iterator[bytes], delimiter: str, width: int, path: Path, row: int, report: Report
+    block: bytes, blocks: Iterator[bytes], delimiter: str, width: int, path: Path, row: int, notices: Notices
 ) -> list[list[str | None]]:
     """The block's rows. If it ends inside quotes, the next block is taken too."""
     waiting = deque(block.splitlines(keepends=True))
@@ -133,9 +133,9 @@ def _parse_leniently(
             ) from None
         if any(cell.strip() for cell in cells[width:]):
             advice = f"put quotes around a cell that holds {quoted(delimiter)}, or pass --delimiter"
-            report.refuse(f"{place}: there are {len(cells)} cells but {width} headers; {advice}", "long row")
+            notices.refuse(f"{place}: there are {len(cells)} cells but {width} headers; {advice}", "long row")
             cells = []
         elif 1 < len(cells) < width:
-            report.note(f"{place}: there are {len(cells)} cells but {width} headers; the rest count as empty", "short")
+            notices.note(f"{place}: there are {len(cells)} cells but {width} headers; the rest count as empty", "short")
         records.append([cell or None for cell in cells[:width]] + [None] * (width - len(cells)))
     return records

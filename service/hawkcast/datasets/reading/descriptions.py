@@ -77,7 +77,7 @@ def feature_values(cells: CellReader, chunk: Chunk, header: str) -> list[Any]:
         if values and all(value is None or isinstance(value, str) for value in values):
             text = pl.Series(values, dtype=pl.String)
             if text.cast(pl.Float64, strict=False).count() == text.count() and not text.str.contains(_CODE).any():
-                cells.report.note_cells(chunk, text.is_not_null(), header, "is stored as text, so it is a category")
+                cells.notices.note_cells(chunk, text.is_not_null(), header, "is stored as text, so it is a category")
         return values
 
     typed = unguard(chunk.column(header)).replace("", None)
@@ -92,7 +92,7 @@ def feature_values(cells: CellReader, chunk: Chunk, header: str) -> list[Any]:
         column = cells.read_numerals(chunk, header, readings)
         problem = f"is not a number, as most of its column is: correct it, or pass --category {quoted(header)}"
         stop_at(chunk, column.is_null() & text.is_not_null(), header, problem)
-    cells.report.note_cells(chunk, text.is_null() & typed.is_not_null(), header, "is read as an empty cell")
+    cells.notices.note_cells(chunk, text.is_null() & typed.is_not_null(), header, "is read as an empty cell")
     return column.to_list()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from hawkcast.datasets.reading.chunk import Report
+from hawkcast.datasets.reading.chunk import Notices
 from hawkcast.datasets.reading.code_pages import guess_code_page
 from hawkcast.errors import UserError, quoted
 
@@ -20,7 +20,7 @@ _MARKS = (
 )
 
 
-def utf8_blocks(file: IO[bytes], path: Path, given: str | None, report: Report) -> Iterator[bytes]:
+def utf8_blocks(file: IO[bytes], path: Path, given: str | None, notices: Notices) -> Iterator[bytes]:
     """The `given` encoding is for text that is not Unicode, so one flag serves files that were saved differently."""
     head = file.read(BLOCK_BYTES)
     if head[257:262] == b"ustar":
@@ -36,7 +36,7 @@ def utf8_blocks(file: IO[bytes], path: Path, given: str | None, report: Report) 
     for block in _whole_lines(_blocks(head, file)):
         if not block.isascii():
             try:
-                encoding = encoding or _settle_encoding(block, path, line, given, report)
+                encoding = encoding or _settle_encoding(block, path, line, given, notices)
                 block = block.decode(encoding).encode()
             except UnicodeDecodeError as error:
                 raise _not_in(encoding or "UTF-8", path, line, error) from None
@@ -44,7 +44,7 @@ def utf8_blocks(file: IO[bytes], path: Path, given: str | None, report: Report) 
         yield block
 
 
-def _settle_encoding(block: bytes, path: Path, line: int, given: str | None, report: Report) -> str:
+def _settle_encoding(block: bytes, path: Path, line: int, given: str | None, notices: Notices) -> str:
     try:
         block.decode()
     except UnicodeDecodeError as error:
@@ -53,10 +53,10 @@ def _settle_encoding(block: bytes, path: Path, line: int, given: str | None, rep
         place = _place(path, line, error)
         if (guess := guess_code_page(block, place)) is None:
             raise
-        report.note(f"{place}: not UTF-8, so read as {guess[0]}, giving {guess[1]}; if that is wrong, pass --encoding")
+        notices.note(f"{place}: not UTF-8, so read as {guess[0]}, giving {guess[1]}; if that is wrong, pass --encoding")
         return guess[0]
     if given and codecs.lookup(given).name != "utf-8":
-        report.note(f"{path} is valid UTF-8, so --encoding is not applied to it")
+        notices.note(f"{path} is valid UTF-8, so --encoding is not applied to it")
     return "UTF-8"
 
 

@@ -35,7 +35,7 @@ class EventReader:
 
     def __init__(self, cells: CellReader, times: TimeReader, listed_ids: Iterable[str], alone: bool) -> None:
         """`alone` means that there is no items file."""
-        self._cells, self._times, self._options, self._report = cells, times, cells.options, cells.report
+        self._cells, self._times, self._options, self._notices = cells, times, cells.options, cells.notices
         self.numbering = Numbering(listed_ids)
         self._alone = alone
         self.buffer = EventBuffer()
@@ -47,12 +47,12 @@ class EventReader:
         self._default_code = _UNKNOWN if default is None else _code(default)
 
     def read(self, on_fraction: Callable[[float], None]) -> None:
-        for chunk, layout in self._cells.table.chunks(self._report, on_fraction):
+        for chunk, layout in self._cells.source.chunks(self._notices, on_fraction):
             created = creation_column(layout, self._options) if self._alone else None
             unused = [h for h in layout.others if not h.startswith(_FEATURE_PREFIX) and h not in (created, _HISTORY)]
             if unused:
                 listed = ", ".join(quoted(header, 30) for header in unused[:20])
-                self._report.note(f"{self._cells.table.path}: not using {listed}")
+                self._notices.note(f"{self._cells.source.path}: not using {listed}")
             items = self._add(chunk, layout)
             if created is not None:
                 created_at = self._times.seconds(self._cells, chunk, created)
@@ -62,10 +62,10 @@ class EventReader:
         fields, cells = layout.fields, self._cells
         ids = cells.ids(chunk, fields["item_id"])
         ts = self._times.seconds(cells, chunk, fields["ts"], layout.time_of_day)
-        self._report.refuse_cells(chunk, np.isnan(ts), fields["ts"], "is not a time, and every event needs one")
+        self._notices.refuse_cells(chunk, np.isnan(ts), fields["ts"], "is not a time, and every event needs one")
         spans = np.nan_to_num(self._optional(chunk, fields.get("span_seconds"), MAX_SPAN_SECONDS)).astype(np.float32)
         if self._options.cumulative and spans.any():
-            self._report.note(f"{cells.table.path}: with --cumulative, spans come from the times of the readings")
+            self._notices.note(f"{cells.source.path}: with --cumulative, spans come from the times of the readings")
         followers = self._optional(chunk, fields.get("followers"), MAX_FOLLOWERS).astype(np.float32)
 
         if layout.counts:
@@ -106,12 +106,12 @@ class EventReader:
         counts = self._cells.numbers(chunk, header, MAX_COUNT, whole=True)
         if (missing := np.isnan(counts) & (types < CREATE)).any():
             blank = (chunk.text(header).str.strip_chars() == "").fill_null(True).to_numpy()
-            self._report.refuse_cells(chunk, missing & ~blank, header, "is not a count")
+            self._notices.refuse_cells(chunk, missing & ~blank, header, "is not a count")
             if self._options.cumulative:
-                self._report.note_cells(chunk, missing & blank, header, "is no reading, and is left out")
+                self._notices.note_cells(chunk, missing & blank, header, "is no reading, and is left out")
                 return counts
             if chunk.untyped:
-                self._report.note_cells(chunk, missing & blank, header, "counts as 1")
+                self._notices.note_cells(chunk, missing & blank, header, "counts as 1")
         return np.where(missing, 1.0, counts)
 
     def _types(self, chunk: Chunk, header: str | None) -> NDArray[np.uint8]:
@@ -127,8 +127,8 @@ class EventReader:
         types = words.replace_strict(codes, return_dtype=pl.UInt8).to_numpy() if codes else np.empty(0, np.uint8)
         if _UNKNOWN in codes.values():
             problem = f"is not one of {', '.join(EVENT_TYPES)}: say what it is with --event-type WORD=TYPE or WORD=skip"
-            self._report.refuse_cells(chunk, types == _UNKNOWN, header, problem)
-        self._report.note_cells(chunk, types == _SKIP, header, "is skipped, as asked")
+            self._notices.refuse_cells(chunk, types == _UNKNOWN, header, problem)
+        self._notices.note_cells(chunk, types == _SKIP, header, "is skipped, as asked")
         return types
 
     def _code_of(self, word: str) -> int:
@@ -138,7 +138,7 @@ class EventReader:
             return self._given_codes[fold_name(word)]
         name = type_of_word(word)
         if name is not None and name != fold_name(word):
-            self._report.note(f"{self._cells.table.path}: reading the type {quoted(fold_name(word))} as {name}")
+            self._notices.note(f"{self._cells.source.path}: reading the type {quoted(fold_name(word))} as {name}")
         return _UNKNOWN if name is None else TYPE_CODES[name]
 
     def _add_creates(self, chunk: Chunk, layout: Layout, events: EventColumns) -> None:
@@ -157,12 +157,12 @@ class EventReader:
                 given |= features_in_cell(nested[row], chunk.place(row, fields.get("features")))
                 features = checked_features(given, place, self._options.limits)
             except UserError as error:
-                self._report.refuse(str(error), "bad features")
+                self._notices.refuse(str(error), "bad features")
                 continue
             create = Description(place, ts, author_id=authors[row], features=features)
             earlier = self.creates.setdefault(item, create)
             if earlier is not create:
-                self._report.note(f"{place}: the item is created again; its earliest create is used", "created again")
+                self._notices.note(f"{place}: the item is created again; its earliest create is used", "created again")
                 self.creates[item] = min(earlier, create, key=Description.precedence)
 
 

@@ -29,17 +29,17 @@ def read_items(cells: CellReader, times: TimeReader) -> dict[str, Description]:
             remark = (
                 "has no created_at column, so ages count from first events; name one with --column created_at=HEADER"
             )
-            cells.report.note(f"{cells.table.path} {remark}")
+            cells.notices.note(f"{cells.source.path} {remark}")
         for item_id, item in _describe(cells, times, chunk, layout):
             earlier = items.setdefault(item_id, item)
             if earlier is item:
                 continue
             again = f"{item.place}: item {quoted(item_id)} is listed again"
             if item.same_as(earlier):
-                cells.report.note(f"{again}, with the same values", "same item")
+                cells.notices.note(f"{again}, with the same values", "same item")
             elif item.created_at < earlier.created_at or item.created_at > earlier.created_at:
                 items[item_id] = min(earlier, item, key=lambda each: each.created_at)
-                cells.report.note(f"{again}; the row with the earlier created_at is used", "other item")
+                cells.notices.note(f"{again}; the row with the earlier created_at is used", "other item")
             else:
                 raise UserError(f"{again}, and differs from {earlier.place}: remove one of them")
     return items
@@ -48,7 +48,7 @@ def read_items(cells: CellReader, times: TimeReader) -> dict[str, Description]:
 def _whole_files(cells: CellReader) -> Iterator[tuple[Chunk, Layout]]:
     """One chunk for each CSV file, since the type of a feature is that of its whole column."""
     by_file: dict[object, list[tuple[Chunk, Layout]]] = {}
-    for index, (chunk, layout) in enumerate(cells.table.chunks(cells.report)):
+    for index, (chunk, layout) in enumerate(cells.source.chunks(cells.notices)):
         by_file.setdefault(chunk.path if chunk.untyped else index, []).append((chunk, layout))
     for found in by_file.values():
         chunks, (first, layout) = [chunk for chunk, _ in found], found[0]
@@ -70,10 +70,10 @@ def _describe(cells: CellReader, times: TimeReader, chunk: Chunk, layout: Layout
     if "created_at" in fields:
         created_at = times.seconds(cells, chunk, fields["created_at"], layout.time_of_day)
         remark = "gives no time, so the item's age counts from its first event"
-        cells.report.note_cells(chunk, np.isnan(created_at), fields["created_at"], remark)
+        cells.notices.note_cells(chunk, np.isnan(created_at), fields["created_at"], remark)
     if "observed_until" in fields:
         observed_until = times.seconds(cells, chunk, fields["observed_until"])
-        cells.report.refuse_cells(chunk, observed_until < created_at, fields["observed_until"], "is before created_at")
+        cells.notices.refuse_cells(chunk, observed_until < created_at, fields["observed_until"], "is before created_at")
     authors = cells.ids(chunk, fields["author_id"], required=False).to_list() if "author_id" in fields else None
     nested = chunk.values(fields["features"], np.arange(len(chunk))) if "features" in fields else None
 

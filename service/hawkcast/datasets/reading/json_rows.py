@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hawkcast.datasets.reading.chunk import Chunk, Report
+from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.errors import UserError
 
 Record = dict[str, Any]
@@ -27,7 +27,7 @@ def looks_like_json(head: bytes) -> bool:
     return re.match(rb"(?:\s|(?://|```).*)*+(?:\{\s*[\"}']|\[\s*[{\[\]])", head) is not None
 
 
-def read_records(blocks: Iterator[bytes], path: Path, report: Report) -> Iterator[Chunk]:
+def read_json_rows(blocks: Iterator[bytes], path: Path, notices: Notices) -> Iterator[Chunk]:
     line, open_arrays = 1, 0
     for block in blocks:
         try:
@@ -56,7 +56,7 @@ def read_records(blocks: Iterator[bytes], path: Path, report: Report) -> Iterato
                     text, position = text[position:] + _text(more), 0
                     continue
                 reason = "nested too deeply" if isinstance(error, RecursionError) else getattr(error, "msg", error)
-                report.refuse(f"{path}, line {line}: this is not a valid JSON object ({reason})", "bad JSON")
+                notices.refuse(f"{path}, line {line}: this is not a valid JSON object ({reason})", "bad JSON")
                 end = text.index("\n", position)
             else:
                 records.append(record)
@@ -68,7 +68,7 @@ def read_records(blocks: Iterator[bytes], path: Path, report: Report) -> Iterato
         if records:
             yield _chunk(path, records, lines)
     if open_arrays:
-        report.refuse(f"{path}: the JSON array is never closed, so the file may be cut short", "bad JSON")
+        notices.refuse(f"{path}: the JSON array is never closed, so the file may be cut short", "bad JSON")
 
 
 def _text(block: bytes) -> str:

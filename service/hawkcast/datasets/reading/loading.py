@@ -13,12 +13,12 @@ import polars as pl
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
-from hawkcast.datasets.reading.chunk import Report
+from hawkcast.datasets.reading.chunk import Notices
 from hawkcast.datasets.reading.counters import growth_of_totals, look_cumulative
 from hawkcast.datasets.reading.descriptions import Description
 from hawkcast.datasets.reading.events import EventReader
 from hawkcast.datasets.reading.items import read_items
-from hawkcast.datasets.reading.source import Table
+from hawkcast.datasets.reading.source import Source
 from hawkcast.datasets.reading.timestamps import TimeReader
 from hawkcast.errors import quoted
 from hawkcast.events.event import EVENT_TYPES
@@ -29,48 +29,48 @@ def load_dataset(
     items: Path | None, events: Path, options: ReadOptions = DEFAULT_OPTIONS, on_progress: OnProgress = no_progress
 ) -> Dataset:
     """Listed items come first, in file order. Those known only from events follow, sorted by id."""
-    report = Report(options.on_notice)
+    notices = Notices(options.on_notice)
     with ExitStack() as stack:
-        item_cells = CellReader(Table(items, "items", options, stack), report) if items else None
-        event_cells = CellReader(Table(events, "events", options, stack), report)
-        times = TimeReader([cells for cells in (item_cells, event_cells) if cells], options, report)
+        item_cells = CellReader(Source(items, "items", options, stack), notices) if items else None
+        event_cells = CellReader(Source(events, "events", options, stack), notices)
+        times = TimeReader([cells for cells in (item_cells, event_cells) if cells], options, notices)
         listed = read_items(item_cells, times) if item_cells else {}
-        report.flush()
-        report.skip_bad_rows = options.skip_bad_rows
+        notices.flush()
+        notices.skip_bad_rows = options.skip_bad_rows
         reader = EventReader(event_cells, times, listed, not items)
         reader.read(lambda fraction: on_progress("Reading events", fraction, 1))
 
-    _use_repeated_times(reader, events, report)
+    _use_repeated_times(reader, events, notices)
     unlisted = sorted(list(reader.numbering.numbers)[len(listed) :])
-    dataset = _join(listed, unlisted, reader, report)
+    dataset = _join(listed, unlisted, reader, notices)
     if items is not None:
         undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
-        _note_unlisted(undescribed, listed, items, events, report)
+        _note_unlisted(undescribed, listed, items, events, notices)
     if options.cumulative:
-        dataset = _from_totals(dataset, events, options, report)
+        dataset = _from_totals(dataset, events, options, notices)
     elif look_cumulative(dataset.events):
-        report.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
-    _note_events_out_of_life(dataset, events, report)
-    report.flush()
+        notices.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
+    _note_events_out_of_life(dataset, events, notices)
+    notices.flush()
     return dataset
 
 
-def _use_repeated_times(reader: EventReader, path: Path, report: Report) -> None:
+def _use_repeated_times(reader: EventReader, path: Path, notices: Notices) -> None:
     repeated = reader.repeated_created_at
     if repeated.varies:
-        report.note(f"{path}: not using {quoted(repeated.header)}, which differs between the rows of one item")
+        notices.note(f"{path}: not using {quoted(repeated.header)}, which differs between the rows of one item")
     elif repeated.by_item:
-        report.note(f"{path}: reading {quoted(repeated.header)} as the time at which each item was created")
+        notices.note(f"{path}: reading {quoted(repeated.header)} as the time at which each item was created")
         for item, created_at in repeated.by_item.items():
             reader.creates.setdefault(item, Description(str(path), created_at))
 
 
-def _join(listed: dict[str, Description], unlisted: list[str], reader: EventReader, report: Report) -> Dataset:
+def _join(listed: dict[str, Description], unlisted: list[str], reader: EventReader, notices: Notices) -> Dataset:
     item_ids = [*listed, *unlisted]
     numbers = [reader.numbering.numbers[item_id] for item_id in item_ids]
     unknown = Description("")
     described = [
-        _merge(listed.get(item_id), reader.creates.get(number), report) or unknown
+        _merge(listed.get(item_id), reader.creates.get(number), notices) or unknown
         for item_id, number in zip(item_ids, numbers, strict=True)
     ]
     meta_names = dict.fromkeys(name for item in listed.values() for name in item.meta)
@@ -88,7 +88,7 @@ def _join(listed: dict[str, Description], unlisted: list[str], reader: EventRead
     )
 
 
-def _merge(row: Description | None, create: Description | None, report: Report) -> Description | None:
+def _merge(row: Description | None, create: Description | None, notices: Notices) -> Description | None:
     """The earlier of an item's row and its create event wins, and the other fills its gaps."""
     if row is None or create is None:
         return row or create
@@ -96,11 +96,13 @@ def _merge(row: Description | None, create: Description | None, report: Report) 
     created_at = float(np.fmin(row.created_at, create.created_at))
     features = second.features | first.features
     if abs(row.created_at - create.created_at) > 0 or features != first.features | second.features:
-        report.note(f"{create.place} disagrees with {row.place}; the earlier creation is used", "disagrees")
+        notices.note(f"{create.place} disagrees with {row.place}; the earlier creation is used", "disagrees")
     return replace(row, created_at=created_at, author_id=first.author_id or second.author_id, features=features)
 
 
-def _note_unlisted(unlisted: Sequence[str], listed: Collection[str], items: Path, events: Path, report: Report) -> None:
+def _note_unlisted(
+    unlisted: Sequence[str], listed: Collection[str], items: Path, events: Path, notices: Notices
+) -> None:
     if not unlisted:
         return
 
@@ -111,23 +113,23 @@ def _note_unlisted(unlisted: Sequence[str], listed: Collection[str], items: Path
     example = next((item_id for item_id in unlisted if loosely(item_id) in near), unlisted[0])
     hint = f", though {quoted(near[loosely(example)])} is" if loosely(example) in near else ""
     consequence = "it has no static features, and its age counts from its first event"
-    report.note(f"{events}: item {quoted(example)} is not in {items}{hint}; {consequence}", "unlisted", len(unlisted))
+    notices.note(f"{events}: item {quoted(example)} is not in {items}{hint}; {consequence}", "unlisted", len(unlisted))
 
 
-def _from_totals(dataset: Dataset, path: Path, options: ReadOptions, report: Report) -> Dataset:
+def _from_totals(dataset: Dataset, path: Path, options: ReadOptions, notices: Notices) -> Dataset:
     events, falls, row = growth_of_totals(dataset.events, dataset.created_at, options.falling == "reset")
     if falls:
         fall = f"the {EVENT_TYPES[events.type[row]]} total of {quoted(dataset.item_ids[events.item[row]])} falls"
         meaning = "is taken as a correction, so nothing counts until the total passes its peak; "
         meaning += "if it restarted from zero, pass --falling reset"
         meaning = "is taken to have restarted from zero" if options.falling == "reset" else meaning
-        report.note(f"{path}: {fall} at ts {events.ts[row]:.15g}, and {meaning}", "falls", falls)
+        notices.note(f"{path}: {fall} at ts {events.ts[row]:.15g}, and {meaning}", "falls", falls)
     if undated := int(np.isnan(dataset.created_at).sum()):
-        report.note(f"{path}: {undated:,} item(s) have no created_at, so their first total counts as one instant's")
+        notices.note(f"{path}: {undated:,} item(s) have no created_at, so their first total counts as one instant's")
     return replace(dataset, events=events)
 
 
-def _note_events_out_of_life(dataset: Dataset, path: Path, report: Report) -> None:
+def _note_events_out_of_life(dataset: Dataset, path: Path, notices: Notices) -> None:
     items = np.flatnonzero(np.diff(dataset.first_event))
     ts, first_event = dataset.events.ts, dataset.first_event
     for what, seconds in (
@@ -136,4 +138,4 @@ def _note_events_out_of_life(dataset: Dataset, path: Path, report: Report) -> No
     ):
         if len(found := np.flatnonzero(seconds > 0)):
             event = f"item {quoted(dataset.item_ids[items[found[0]]])} has an event {seconds[found[0]]:,.6g} s {what}"
-            report.note(f"{path}: {event}; it is kept, but check the time zones", what, len(found))
+            notices.note(f"{path}: {event}; it is kept, but check the time zones", what, len(found))

@@ -13,9 +13,9 @@ from hawkcast.arrays import Floats
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
-from hawkcast.datasets.reading.chunk import Chunk, Report
+from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
-from hawkcast.datasets.reading.source import Table
+from hawkcast.datasets.reading.source import Source
 from hawkcast.errors import InvalidInput
 from hawkcast.events.times import parse_duration
 
@@ -29,14 +29,14 @@ class Queries:
 
 
 def load_queries(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Queries:
-    report = Report(options.on_notice)
+    notices = Notices(options.on_notice)
     frames, ages, horizons = [], [np.empty(0)], [np.empty(0)]
     with ExitStack() as stack:
-        cells = CellReader(Table(path, "queries", options, stack), report)
-        for chunk, layout in cells.table.chunks(report):
+        cells = CellReader(Source(path, "queries", options, stack), notices)
+        for chunk, layout in cells.source.chunks(notices):
             fields = layout.fields
             ages.append(_durations(cells, chunk, fields["age_seconds"]))
-            report.refuse_cells(
+            notices.refuse_cells(
                 chunk, np.isinf(ages[-1]), fields["age_seconds"], "is not an age: only a horizon can be inf"
             )
             horizons.append(_durations(cells, chunk, fields["horizon_seconds"]))
@@ -48,7 +48,7 @@ def load_queries(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Queries:
             for name, seconds in ("age_seconds", ages[-1]), ("horizon_seconds", horizons[-1]):
                 text[name] = _with_plain_numbers(text[name], seconds)
             frames.append(pl.DataFrame(text | {"item_id": cells.ids(chunk, fields["item_id"])}))
-    report.flush()
+    notices.flush()
     empty = pl.DataFrame(schema=dict.fromkeys(("item_id", "age_seconds", "horizon_seconds"), pl.String))
     table = pl.concat(frames or [empty], how="diagonal")
     return Queries(table["item_id"].to_list(), np.concatenate(ages), np.concatenate(horizons), table)
@@ -65,7 +65,7 @@ def _durations(cells: CellReader, chunk: Chunk, header: str) -> Floats:
         numbers = numbers.fill_null(text.replace_strict(spelled, default=math.nan, return_dtype=pl.Float64))
     seconds: Floats = numbers.to_numpy()
     problem = "is not a duration: use seconds (0 or more), 90s, 15m, 6h, 1.5d, 2w, PT6H or inf"
-    cells.report.refuse_cells(chunk, ~(seconds >= 0), header, problem)
+    cells.notices.refuse_cells(chunk, ~(seconds >= 0), header, problem)
     return seconds
 
 

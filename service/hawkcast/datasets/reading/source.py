@@ -12,18 +12,18 @@ import polars as pl
 
 from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.datasets.reading import parquet
-from hawkcast.datasets.reading.chunk import Chunk, Report
+from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.datasets.reading.delimited import read_delimited
 from hawkcast.datasets.reading.encodings import utf8_blocks
 from hawkcast.datasets.reading.headers import Layout, Role, count_fields, find_layout
-from hawkcast.datasets.reading.json_rows import looks_like_json, read_records
+from hawkcast.datasets.reading.json_rows import looks_like_json, read_json_rows
 from hawkcast.datasets.reading.opening import decompressed, find_parts, open_raw
 from hawkcast.errors import UserError, quoted
 
 _TOTALS = r"(?i)\A(?:(?:grand |sub)?totals?|sum|summe|gesamt|```)\W*\z"
 
 
-class Table:
+class Source:
     """Can be read more than once, and by two readers at a time. `stack` closes what it keeps open."""
 
     def __init__(self, path: Path, role: Role, options: ReadOptions, stack: ExitStack) -> None:
@@ -33,7 +33,7 @@ class Table:
         self._pipe = None if path.is_dir() or path.is_file() else stack.enter_context(open_raw(path))
 
     def chunks(
-        self, report: Report, on_fraction: Callable[[float], None] = lambda fraction: None
+        self, notices: Notices, on_fraction: Callable[[float], None] = lambda fraction: None
     ) -> Iterator[tuple[Chunk, Layout]]:
         for index, part in enumerate(self._parts):
             layouts: dict[tuple[str, ...], Layout] = {}
@@ -41,7 +41,7 @@ class Table:
             def on_part_fraction(fraction: float, index: int = index) -> None:
                 on_fraction((index + fraction) / len(self._parts))
 
-            for position, chunk in enumerate(self._read(part, report, on_part_fraction)):
+            for position, chunk in enumerate(self._read(part, notices, on_part_fraction)):
                 # A JSON key may be missing from a whole stretch of records.
                 for header in next(iter(layouts), ()):
                     chunk.cells.setdefault(header, [None] * len(chunk))
@@ -50,14 +50,14 @@ class Table:
                     layouts[headers] = find_layout(headers, self.role, part, self.options)
                 layout = layouts[headers]
                 if layout.assumed:
-                    report.note(f"{self.path}: reading {', '.join(layout.assumed)}")
+                    notices.note(f"{self.path}: reading {', '.join(layout.assumed)}")
                 for header in layout.unnamed:
                     if chunk.column(header).count():
-                        report.note(f"{self.path}: a column with no name is left out")
-                yield _data_rows(chunk, layout, position == 0, report) if chunk.untyped else chunk, layout
+                        notices.note(f"{self.path}: a column with no name is left out")
+                yield _data_rows(chunk, layout, position == 0, notices) if chunk.untyped else chunk, layout
         on_fraction(1)
 
-    def _read(self, part: Path, report: Report, on_fraction: Callable[[float], None]) -> Iterator[Chunk]:
+    def _read(self, part: Path, notices: Notices, on_fraction: Callable[[float], None]) -> Iterator[Chunk]:
         with ExitStack() as stack:
             raw: IO[bytes] = self._pipe or stack.enter_context(open_raw(part))
             stack.callback(raw.seek, raw.tell())  # for the reader that this one interrupts
@@ -69,7 +69,7 @@ class Table:
                 in_place = file is raw and self._pipe is None
                 yield from parquet.read_parquet(None if in_place else file, part, self.path, on_fraction)
                 return
-            blocks = utf8_blocks(file, part, self.options.encoding, report)
+            blocks = utf8_blocks(file, part, self.options.encoding, notices)
             head = next((block for block in blocks if block.strip()), b"")
             if not head:
                 if self.path.is_dir():
@@ -77,16 +77,16 @@ class Table:
                 raise UserError(f"{part} is empty")
             blocks = itertools.chain([head], blocks)
             if looks_like_json(head):
-                chunks = read_records(blocks, part, report)
+                chunks = read_json_rows(blocks, part, notices)
             else:
                 score = partial(count_fields, role=self.role, options=self.options)
-                chunks = read_delimited(blocks, part, self.options.delimiter, score, report)
+                chunks = read_delimited(blocks, part, self.options.delimiter, score, notices)
             for chunk in chunks:
                 on_fraction(raw.tell() / size)
                 yield chunk
 
 
-def _data_rows(chunk: Chunk, layout: Layout, is_first: bool, report: Report) -> Chunk:
+def _data_rows(chunk: Chunk, layout: Layout, is_first: bool, notices: Notices) -> Chunk:
     """Without blank rows, repeated headers, a row of units and rows of totals."""
     id_header = layout.fields["item_id"]
     time_header = next((layout.fields[f] for f in ("ts", "created_at", "age_seconds") if f in layout.fields), id_header)
@@ -119,7 +119,7 @@ def _data_rows(chunk: Chunk, layout: Layout, is_first: bool, report: Report) -> 
         keep[suspects[found]] = False
         if what and len(found):
             start = quoted(kinds["first"][int(found[0])])
-            report.note(f"{chunk.place(suspects[found[0]])} ({start}) holds {what} and is left out", kind, len(found))
+            notices.note(f"{chunk.place(suspects[found[0]])} ({start}) holds {what} and is left out", kind, len(found))
     return chunk if keep.all() else chunk.take(np.flatnonzero(keep))
 
 

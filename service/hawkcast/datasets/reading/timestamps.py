@@ -10,7 +10,7 @@ from hawkcast.arrays import Floats
 from hawkcast.datasets.read_options import DateOrder, ReadOptions
 from hawkcast.datasets.reading import dates, epochs
 from hawkcast.datasets.reading.cells import SHORTENED_NUMBER, CellReader
-from hawkcast.datasets.reading.chunk import Chunk, Report, stop_at
+from hawkcast.datasets.reading.chunk import Chunk, Notices, stop_at
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.errors import UserError, quoted
 from hawkcast.events.times import LATEST_SECONDS
@@ -25,8 +25,8 @@ _DIGITS_ONLY_DATE = r"\A(?:199[0-9]|20[0-9]{2})(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0
 class TimeReader:
     """Reads the times of several tables, so that a date in one can settle the order of day and month in another."""
 
-    def __init__(self, readers: Sequence[CellReader], options: ReadOptions, report: Report) -> None:
-        self._readers, self._options, self._report = readers, options, report
+    def __init__(self, readers: Sequence[CellReader], options: ReadOptions, notices: Notices) -> None:
+        self._readers, self._options, self._notices = readers, options, notices
         self._zone = dates.parse_zone(options.timezone) if options.timezone else None
         self._digits_are_dates: dict[tuple[Path, str], bool] = {}
         self._in_spreadsheet_days: set[Path] = set()
@@ -49,17 +49,17 @@ class TimeReader:
         else:
             seconds = self._from_text(cells, chunk, header, _as_text(chunk, header, column))
         outside = (seconds < 0) | (seconds >= LATEST_SECONDS)
-        self._report.refuse_cells(chunk, outside, header, "is not a time between the years 1970 and 5138")
+        self._notices.refuse_cells(chunk, outside, header, "is not a time between the years 1970 and 5138")
         return seconds
 
     def _holds_digit_dates(self, cells: CellReader, chunk: Chunk, header: str, column: pl.Series) -> bool:
-        key = cells.table.path, header
+        key = cells.source.path, header
         could_hold_digits = column.dtype.is_integer() or column.dtype == pl.String
         if key not in self._digits_are_dates and could_hold_digits and column.count():
             self._digits_are_dates[key] = found = column.cast(pl.String).str.contains(_DIGITS_ONLY_DATE).all()
             if found:
                 remark = "is read as year, month and day; if these are Unix times, pass --time-format unix"
-                self._report.note_cells(chunk, column.is_not_null(), header, remark)
+                self._notices.note_cells(chunk, column.is_not_null(), header, remark)
         return self._digits_are_dates.get(key, False)
 
     def _from_text(self, cells: CellReader, chunk: Chunk, header: str, column: pl.Series) -> Floats:
@@ -67,7 +67,7 @@ class TimeReader:
             return self._from_numbers(chunk, header, integers)
         if chunk.decimal_point and (floats := column.cast(pl.Float64, strict=False)).count() == column.count():
             remark = "looks as if a spreadsheet has rounded it, which can move it by hours"
-            self._report.note_cells(chunk, column.str.contains(SHORTENED_NUMBER), header, remark)
+            self._notices.note_cells(chunk, column.str.contains(SHORTENED_NUMBER), header, remark)
             return self._from_numbers(chunk, header, floats)
         if column.str.contains(_RFC_3339).all():
             moments = column.str.replace(" ", "T", literal=True).str.to_datetime("%+", time_unit="us", strict=False)
@@ -85,13 +85,13 @@ class TimeReader:
         seconds, told = epochs.unix_seconds(column), self._options.time_format
         if told is None and epochs.are_spreadsheet_days(seconds):
             self._in_spreadsheet_days.add(chunk.path)
-            self._report.note_cells(chunk, column.is_not_null(), header, "is read as a spreadsheet's day number")
+            self._notices.note_cells(chunk, column.is_not_null(), header, "is read as a spreadsheet's day number")
         if told == "excel" or chunk.path in self._in_spreadsheet_days:
             from_days = self._from_datetimes(chunk, header, epochs.spreadsheet_times(seconds))
             return np.where(np.isnan(from_days), seconds, from_days)
         if told is None and column.count() > 2 and epochs.could_be_spreadsheet_days(seconds):
             remark = "is read as Unix seconds; if it is a spreadsheet's day number, pass --time-format excel"
-            self._report.note_cells(chunk, column.is_not_null(), header, remark)
+            self._notices.note_cells(chunk, column.is_not_null(), header, remark)
         return seconds
 
     def _from_pattern(self, cells: CellReader, chunk: Chunk, header: str, column: pl.Series, pattern: str) -> Floats:
@@ -104,7 +104,7 @@ class TimeReader:
             raise UserError(f"--time-format {quoted(pattern)} is not unix, excel or a pattern like %d.%m.%Y") from None
         others = pl.select(pl.when(moments.is_null()).then(column)).to_series()
         remark = "does not fit --time-format, and is read without it"
-        self._report.note_cells(chunk, others.is_not_null(), header, remark)
+        self._notices.note_cells(chunk, others.is_not_null(), header, remark)
         return np.fmax(self._from_datetimes(chunk, header, moments), self._from_text(cells, chunk, header, others))
 
     def _from_dates(self, cells: CellReader, chunk: Chunk, header: str, text: pl.Series) -> Floats:
@@ -119,12 +119,12 @@ class TimeReader:
             (shown,) = orders
             local = parts[shown].zip_with(ambiguous, local)
             remark = f"is read with the {'day' if shown == 'dmy' else 'month'} first, as other dates show"
-            self._report.note_cells(chunk, ambiguous, header, remark)
+            self._notices.note_cells(chunk, ambiguous, header, remark)
         if order is None:
             remark = "is read with its year last; if that is wrong, pass --date-order ymd"
-            self._report.note_cells(chunk, parts["short_year"] & local.is_not_null(), header, remark)
+            self._notices.note_cells(chunk, parts["short_year"] & local.is_not_null(), header, remark)
         advice = f"in the order {order}" if order else "such as 2025-12-21T06:54:20Z; describe it with --time-format"
-        self._report.refuse_cells(chunk, local.is_null() & text.is_not_null(), header, f"is not a time {advice}")
+        self._notices.refuse_cells(chunk, local.is_null() & text.is_not_null(), header, f"is not a time {advice}")
         if self._zone is None:
             unknown = parts["zone"].is_not_null() & parts["offset"].is_null() & local.is_not_null()
             stop_at(chunk, unknown, header, "has a zone that is unknown or means several: name it with --timezone")
@@ -138,15 +138,15 @@ class TimeReader:
             moments = moments.cast(pl.Datetime("us"))
             if self._zone is None:
                 remark = "has no UTC offset and is read as UTC; if that is wrong, pass --timezone"
-                self._report.note_cells(chunk, moments.is_not_null(), header, remark)
+                self._notices.note_cells(chunk, moments.is_not_null(), header, remark)
             elif isinstance(self._zone, int):
                 offset_seconds = self._zone
             else:
                 early = moments.dt.replace_time_zone(self._zone, ambiguous="earliest", non_existent="null")
                 late = moments.dt.replace_time_zone(self._zone, ambiguous="latest", non_existent="null")
                 problem = f"never came in {self._zone}, whose clocks went forward: check --timezone"
-                self._report.refuse_cells(chunk, early.is_null() & moments.is_not_null(), header, problem)
-                self._report.note_cells(
+                self._notices.refuse_cells(chunk, early.is_null() & moments.is_not_null(), header, problem)
+                self._notices.note_cells(
                     chunk, early != late, header, "came twice as clocks went back; the first is used"
                 )
                 moments = early

@@ -7,10 +7,10 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.evaluation import grid
 from hawkcast.evaluation.bootstrap import Bootstrap, estimate
 from hawkcast.evaluation.classic import contenders
-from hawkcast.evaluation.classic.contenders import MAX_EVENTS, Answers, moments_of
+from hawkcast.evaluation.classic.contenders import MAX_EVENTS, ContenderAnswers, moments_of
 from hawkcast.evaluation.classic.doubling import doubling_table
 from hawkcast.evaluation.classic.learned import PastSuccess
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.tables import Cell, Column, Estimate, Table
 from hawkcast.events.event import TYPE_CODES
 from hawkcast.progress import OnProgress, no_progress
@@ -35,7 +35,7 @@ def compare(
     train: Dataset,
     test: Dataset,
     target: str,
-    queries: Queries,
+    queries: ScoredQueries,
     forecast: Floats,
     seconds_per_forecast: float,
     *,
@@ -57,7 +57,9 @@ def compare(
     older = contenders.examples(train, target, truth, past_success, "Fitting marked-hawkes to older items", on_progress)
     newer = contenders.examples(test, target, asked, past_success, "Fitting marked-hawkes to test items", on_progress)
     answers = {
-        "hawkcast": Answers(forecast, np.zeros(len(chosen), np.bool_), seconds_per_forecast, 1, has_learned=True),
+        "hawkcast": ContenderAnswers(
+            forecast, np.zeros(len(chosen), np.bool_), seconds_per_forecast, 1, has_learned=True
+        ),
         **contenders.with_learning(older, truth, newer, asked, seed),
         "marked-hawkes": newer.answers,
         **contenders.unlearned(test, target, asked, on_progress),
@@ -78,7 +80,7 @@ def compare(
     return [Table("Classic models", _COLUMNS, rows, notes), doubling]
 
 
-def sample(queries: Queries, max_items: int, random: np.random.Generator) -> Ints:
+def sample(queries: ScoredQueries, max_items: int, random: np.random.Generator) -> Ints:
     """The rows of some items, each at a few of its ages and with all their horizons."""
     items = random.permutation(np.unique(queries.item))[:max_items]
     rows = np.flatnonzero(np.isin(queries.item, items))
@@ -91,7 +93,7 @@ def sample(queries: Queries, max_items: int, random: np.random.Generator) -> Int
     return rows[is_kept]
 
 
-def _row(name: str, answers: Answers, asked: Queries, service: Floats, seed: int) -> list[Cell]:
+def _row(name: str, answers: ContenderAnswers, asked: ScoredQueries, service: Floats, seed: int) -> list[Cell]:
     relative_errors = np.abs(answers.forecast - asked.additional) / np.maximum(asked.observed + asked.additional, 1)
     kept = ~answers.failed
     log_error, service_log_error = Estimate(np.nan), np.nan

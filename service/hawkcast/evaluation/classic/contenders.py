@@ -16,7 +16,7 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.errors import UserError
 from hawkcast.evaluation.classic import learned
 from hawkcast.evaluation.classic.learned import PastSuccess
-from hawkcast.evaluation.queries import Queries
+from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.events.limits import MAX_COUNT
 from hawkcast.progress import OnProgress
 
@@ -34,7 +34,7 @@ _CASCADE_MODELS: dict[str, Callable[[Cascade], Fit]] = {
 
 
 @dataclass
-class Answers:
+class ContenderAnswers:
     """One entry a query. `forecast` is infinite where the model gave none."""
 
     forecast: Floats
@@ -44,7 +44,7 @@ class Answers:
     has_learned: bool = False
 
     @classmethod
-    def none(cls, queries: int) -> "Answers":
+    def none(cls, queries: int) -> "ContenderAnswers":
         return cls(np.full(queries, np.inf), np.ones(queries, np.bool_))
 
 
@@ -54,17 +54,17 @@ class Moment(NamedTuple):
     rows: Ints  # its queries
 
 
-class Examples(NamedTuple):
+class ForestExamples(NamedTuple):
     """One row a query, for the forests. `rows` are the queries whose cascade could be fitted."""
 
     rows: Ints
     hawkes: Floats
     plain: Floats
-    answers: Answers  # of marked-hawkes itself
+    answers: ContenderAnswers  # of marked-hawkes itself
     plain_seconds: float
 
 
-def moments_of(queries: Queries) -> list[Moment]:
+def moments_of(queries: ScoredQueries) -> list[Moment]:
     starts = np.flatnonzero((np.diff(queries.item, prepend=-1) != 0) | (np.diff(queries.age_seconds, prepend=-1) != 0))
     groups = np.split(np.arange(len(queries.item)), starts)[1:]
     return [Moment(int(queries.item[rows[0]]), float(queries.age_seconds[rows[0]]), rows) for rows in groups]
@@ -85,9 +85,11 @@ def warm_up() -> None:
     fit("hip", Series([1.0]))
 
 
-def unlearned(dataset: Dataset, target: str, queries: Queries, on_progress: OnProgress) -> dict[str, Answers]:
+def unlearned(
+    dataset: Dataset, target: str, queries: ScoredQueries, on_progress: OnProgress
+) -> dict[str, ContenderAnswers]:
     """The models that see nothing but the item itself, apart from marked-hawkes."""
-    answers = {name: Answers.none(len(queries.item)) for name in ("hip", *_CASCADE_MODELS)}
+    answers = {name: ContenderAnswers.none(len(queries.item)) for name in ("hip", *_CASCADE_MODELS)}
     for moment in _reported(moments_of(queries), "Fitting the classic models", on_progress):
         horizons = queries.horizon_seconds[moment.rows]
         _answer_by_hip(answers["hip"], dataset, target, moment, horizons)
@@ -99,7 +101,7 @@ def unlearned(dataset: Dataset, target: str, queries: Queries, on_progress: OnPr
     return answers
 
 
-def _answer_by_hip(answers: Answers, dataset: Dataset, target: str, moment: Moment, horizons: Floats) -> None:
+def _answer_by_hip(answers: ContenderAnswers, dataset: Dataset, target: str, moment: Moment, horizons: Floats) -> None:
     """The future is hidden, so promotions are taken to go on as in the last bin."""
     rows = histories.rows_of(dataset, moment.item, target)
     promotions = None if target == "reshare" else histories.rows_of(dataset, moment.item, "reshare")
@@ -118,9 +120,14 @@ def _answer_by_hip(answers: Answers, dataset: Dataset, target: str, moment: Mome
 
 
 def examples(
-    dataset: Dataset, target: str, queries: Queries, past_success: PastSuccess, stage: str, on_progress: OnProgress
-) -> Examples:
-    answers, plain_seconds = Answers.none(len(queries.item)), 0.0
+    dataset: Dataset,
+    target: str,
+    queries: ScoredQueries,
+    past_success: PastSuccess,
+    stage: str,
+    on_progress: OnProgress,
+) -> ForestExamples:
+    answers, plain_seconds = ContenderAnswers.none(len(queries.item)), 0.0
     rows, hawkes, plain = [], [], []
     for moment in _reported(moments_of(queries), stage, on_progress):
         if (cascade := cascade_at(dataset, moment.item, target, moment.age_seconds)) is None:
@@ -133,13 +140,15 @@ def examples(
         # The paper trains a forest for each age, on the final size. Here one forest is told the age and the horizon.
         hawkes += [[*found.hawkes, moment.age_seconds, horizon] for horizon in horizons]
         plain += [[*found.plain, moment.age_seconds, horizon] for horizon in horizons]
-    return Examples(np.array(rows, np.int64), np.array(hawkes), np.array(plain), answers, plain_seconds)
+    return ForestExamples(np.array(rows, np.int64), np.array(hawkes), np.array(plain), answers, plain_seconds)
 
 
-def with_learning(train: Examples, truth: Queries, test: Examples, asked: Queries, seed: int) -> dict[str, Answers]:
+def with_learning(
+    train: ForestExamples, truth: ScoredQueries, test: ForestExamples, asked: ScoredQueries, seed: int
+) -> dict[str, ContenderAnswers]:
     """Each forest learns the log of a factor: ω on the Hawkes forecast (11), or growth over the count so far."""
     names = "marked-hawkes with its predictive layer", "feature-driven", "hybrid"
-    answers = {name: Answers.none(len(asked.item)) for name in names}
+    answers = {name: ContenderAnswers.none(len(asked.item)) for name in names}
     for answer in answers.values():
         answer.has_learned = True
     if not len(train.rows) or not len(test.rows):
@@ -161,11 +170,11 @@ def with_learning(train: Examples, truth: Queries, test: Examples, asked: Querie
     return answers
 
 
-def _both(found: Examples) -> Floats:
+def _both(found: ForestExamples) -> Floats:
     return np.hstack((found.hawkes[:, :-2], found.plain))
 
 
-def _record(answers: Answers, moment: Moment, model: Fit, means: list[float], started: float) -> None:
+def _record(answers: ContenderAnswers, moment: Moment, model: Fit, means: list[float], started: float) -> None:
     answers.cpu_seconds += time.thread_time() - started
     answers.moments += 1
     answers.forecast[moment.rows] = np.where(np.array(means) <= MAX_COUNT, means, np.inf)

@@ -17,7 +17,7 @@ _TREES = 200
 _MIN_EARLIER_ITEMS = 2
 
 
-class Description(NamedTuple):
+class CascadeFeatures(NamedTuple):
     """One cascade as the forests see it, and the CPU time that each part took."""
 
     model: Fit
@@ -47,14 +47,14 @@ class PastSuccess:
         return float(np.mean(counts)) if len(counts) >= _MIN_EARLIER_ITEMS else 0.0
 
 
-def describe(cascade: Cascade, past_success: float) -> Description:
+def describe(cascade: Cascade, past_success: float) -> CascadeFeatures:
     started = time.thread_time()
     model = fit("marked-hawkes", cascade)
     # The paper turns θ and n* into percentiles, which would make no difference to a tree.
     hawkes = [model.parameters["c"], model.parameters["theta"], model.details["first_generation"]]
     fitted = time.thread_time()
     plain = plain_features(cascade, past_success)
-    return Description(
+    return CascadeFeatures(
         model, np.array([*hawkes, model.branching_factor]), plain, fitted - started, time.thread_time() - fitted
     )
 

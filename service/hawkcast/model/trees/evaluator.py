@@ -10,7 +10,7 @@ from hawkcast.arrays import Floats
 from hawkcast.errors import UserError
 from hawkcast.model.trees import kernel
 from hawkcast.model.trees.codes import Unsupported
-from hawkcast.model.trees.layout import Layout, lay_out
+from hawkcast.model.trees.layout import PackedTrees, lay_out
 from hawkcast.model.trees.probes import probe_rows
 from hawkcast.model.trees.text import TreeModel, parse_model
 from hawkcast.model.trees.vectors import NARROW_LANES, WIDE_LANES
@@ -24,7 +24,7 @@ _PROBE_BATCHES = (WIDE_LANES, WIDE_LANES, NARROW_LANES, *[1] * 32)
 class Trees:
     """Several models over the same features. Everything runs on the calling thread."""
 
-    def __init__(self, boosters: Sequence[lightgbm.Booster], layout: Layout | None) -> None:
+    def __init__(self, boosters: Sequence[lightgbm.Booster], layout: PackedTrees | None) -> None:
         self._boosters, self._layout = boosters, layout
         self.feature_count = boosters[0].num_feature()
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hawkcast.arrays import Floats, compiled
 from hawkcast.model.trees.codes import HIGHEST_CODE, Codes
-from hawkcast.model.trees.layout import TREES_AT_ONCE, Layout
+from hawkcast.model.trees.layout import TREES_AT_ONCE, PackedTrees
 from hawkcast.model.trees.vectors import (
     NARROW_LANES,
     PERMUTED_LEAVES,
@@ -31,7 +31,7 @@ _FIRST_STEPS, _LATER_STEPS = 5, 2  # between looks for the trees that are done
 @compiled
 def score(rows: Floats, *arrays: Any) -> Floats:
     """Raw scores, (rows, models). `arrays` is a Layout, spread out because numba takes that in quicker."""
-    layout = Layout(*arrays)
+    layout = PackedTrees(*arrays)
     scores = np.zeros((len(rows), len(layout.first_tree) - 1))
     for start in range(0, len(rows), WIDE_LANES):
         block, block_scores = rows[start : start + WIDE_LANES], scores[start : start + WIDE_LANES]
@@ -45,7 +45,7 @@ def score(rows: Floats, *arrays: Any) -> Floats:
 
 
 @compiled
-def _find_codes(rows: Floats, layout: Layout) -> NDArray[np.uint64]:
+def _find_codes(rows: Floats, layout: PackedTrees) -> NDArray[np.uint64]:
     """Where in the table each value's codes start, (features, rows).
 
     The binary searches have no branches and all rows take each step together, so their waits for memory overlap.
@@ -71,7 +71,7 @@ def _find_codes(rows: Floats, layout: Layout) -> NDArray[np.uint64]:
 
 
 @compiled
-def _walk(found: NDArray[np.uint64], layout: Layout, scores: Floats) -> None:
+def _walk(found: NDArray[np.uint64], layout: PackedTrees, scores: Floats) -> None:
     """Step down many trees side by side, with no branch that depends on the row. A leaf steps onto itself."""
     steps, table, first_column = layout.steps.ravel(), layout.table, layout.first_column
     slots = index(layout.steps.shape[1])
@@ -108,7 +108,7 @@ def _walk(found: NDArray[np.uint64], layout: Layout, scores: Floats) -> None:
 
 
 @compiled
-def _score_together(found: NDArray[np.uint64], layout: Layout, scores: Floats) -> None:
+def _score_together(found: NDArray[np.uint64], layout: PackedTrees, scores: Floats) -> None:
     splits, table, first_column = layout.splits, layout.table, layout.first_column
     rows, first_tree = len(scores), layout.first_tree.view(np.int64)
     lanes = NARROW_LANES if rows <= NARROW_LANES else WIDE_LANES

@@ -21,7 +21,7 @@ SPLIT = np.dtype([("column", "u2"), ("cut", "i1"), ("leaf", "u1")])
 STEP = np.dtype([("left", "u1"), ("cut", "i1"), ("column", "<u2")])
 
 
-class Layout(NamedTuple):
+class PackedTrees(NamedTuple):
     """The `first_*` arrays have one entry more than there are features or models."""
 
     edges: Floats  # for each feature, rising and ending in infinity
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     group_nodes: NDArray[np.uint64]  # the most nodes of any tree, for each TREES_AT_ONCE trees
 
 
-def lay_out(models: Sequence[TreeModel]) -> Layout:
+def lay_out(models: Sequence[TreeModel]) -> PackedTrees:
     leaf_counts = np.concatenate([model.leaf_counts for model in models])
     if leaf_counts.max() > MAX_LEAVES:
         raise Unsupported(f"a tree has {leaf_counts.max()} leaves, and the most is {MAX_LEAVES}")
@@ -56,7 +56,7 @@ def lay_out(models: Sequence[TreeModel]) -> Layout:
         [model.leaf_value for model in models]
     )
     padded_nodes = np.pad(node_counts, (0, shape[0] - len(node_counts)))
-    return Layout(
+    return PackedTrees(
         edges=np.concatenate(edges),
         first_edge=_starts([len(part) for part in edges]),
         table=np.concatenate([table.ravel() for table in tables]),
