@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from hawkcast.api.items import ItemQuery, find, forecast, read_values
 from hawkcast.api.responses import Refusal
-from hawkcast.model.forecast import Forecast
 from hawkcast.model.reloading import LiveModel
+from hawkcast.shapes import Forecast
 from hawkcast.store.connection import Store
 
 

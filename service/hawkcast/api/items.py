@@ -10,8 +10,9 @@ from hawkcast import metrics
 from hawkcast.api.responses import Refusal, as_refusal
 from hawkcast.arrays import Floats
 from hawkcast.errors import quoted
-from hawkcast.model.forecast import Forecast, build_forecasts
+from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.forecaster import Forecaster
+from hawkcast.shapes import Forecast
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.connection import Store
 

@@ -5,10 +5,9 @@ from typing import Any
 import msgspec
 from fastapi import FastAPI
 
-from hawkcast.api import shapes
-from hawkcast.api.responses import Problem
+from hawkcast import shapes
 from hawkcast.events.event import Event
-from hawkcast.model.forecast import Forecast
+from hawkcast.shapes import Forecast, Problem
 
 Json = dict[str, Any]
 

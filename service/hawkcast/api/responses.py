@@ -8,17 +8,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from hawkcast.errors import InvalidInput, TooLarge, Unavailable
+from hawkcast.shapes import Problem
 
 RETRY_AFTER = {"Retry-After": "2"}
 
 _encode = msgspec.json.Encoder().encode
-
-
-class Problem(msgspec.Struct):
-    """`error` names the cause for a person, and `code` for a program."""
-
-    error: str
-    code: str
 
 
 class Refusal(Exception):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS
+from hawkcast.shapes import FeatureValue as FeatureValue
 
 CountedType = Literal["view", "reshare", "comment", "reaction"]
 EventType = Literal[CountedType, "create", "delete"]
@@ -21,7 +22,6 @@ CREATE, DELETE = TYPE_CODES["create"], TYPE_CODES["delete"]
 AUTHOR_HISTORY_SIZE = len(COUNTED_TYPES) + 3
 MAX_HISTORY_VALUE = 255.0
 
-FeatureValue = bool | int | float | str
 StaticFeatures = Mapping[str, FeatureValue]
 
 if TYPE_CHECKING:

@@ -2,25 +2,17 @@
 
 import math
 
-import msgspec
 import numpy as np
 
 from hawkcast.arrays import Floats
 from hawkcast.events.event import FeatureValue, StaticFeatures
 from hawkcast.model.feature_rows import name_key
 from hawkcast.model.manifest import Manifest
+from hawkcast.shapes import Contribution
 from hawkcast.state.feature_names import FEATURES
 
 STATIC_GROUP = "static"
 _TEMPORAL = {feature.name: feature for feature in FEATURES}
-
-
-class Contribution(msgspec.Struct):
-    feature: str
-    group: str
-    value: FeatureValue | None  # a static feature as it was given, a temporal one as the model reads it
-    factor: float  # what it multiplies 1 + additional by
-    description: str
 
 
 def feature_groups(temporal_names: list[str], static_count: int) -> list[str]:

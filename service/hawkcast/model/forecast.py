@@ -3,41 +3,14 @@
 import math
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints
 from hawkcast.model.curves import Curves
 from hawkcast.model.forecaster import Forecaster
+from hawkcast.shapes import Forecast, HorizonForecast
 
-MESSAGE_VERSION = 1
 TOP_PRIORITY_COUNT = 10**7
-
-
-class HorizonForecast(msgspec.Struct, gc=False):
-    horizon_seconds: float | None
-    additional: float
-    total: float
-    expected: float
-    lower: float
-    upper: float
-
-
-class Forecast(msgspec.Struct, gc=False):
-    item_id: str
-    as_of: float
-    age_seconds: float
-    target: str
-    model: str
-    starter: bool
-    observed: int
-    rate_per_hour: float
-    alpha_per_hour: float
-    review_delay_seconds: float
-    preventable: float
-    priority: int
-    forecasts: list[HorizonForecast]
-    version: int = MESSAGE_VERSION
 
 
 def priority(preventable: Floats) -> Ints:

@@ -11,10 +11,11 @@ from hawkcast.model.bundle import Bundle
 from hawkcast.model.chain import METHODS, SLOWING, pool_references
 from hawkcast.model.curves import Curves
 from hawkcast.model.distribution import CURVES
-from hawkcast.model.explanation import Contribution, link_weights, top_contributions
+from hawkcast.model.explanation import link_weights, top_contributions
 from hawkcast.model.feature_rows import FeatureRows
 from hawkcast.model.scores import fill_curves
 from hawkcast.model.trees import load_trees
+from hawkcast.shapes import Contribution
 from hawkcast.state.features import temporal_features
 from hawkcast.state.item_state import States, ages_seconds
 

@@ -12,7 +12,7 @@ from hawkcast import metrics
 from hawkcast.errors import Unavailable
 from hawkcast.events.event import TYPE_CODES
 from hawkcast.events.times import DAY, format_duration
-from hawkcast.model.forecast import Forecast
+from hawkcast.shapes import Forecast
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
 from hawkcast.worker.health import WorkerHealth

@@ -11,9 +11,10 @@ from hawkcast import metrics
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.errors import Unavailable, quoted
-from hawkcast.model.forecast import Forecast, build_forecasts
+from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.reloading import LiveModel
 from hawkcast.settings import Settings
+from hawkcast.shapes import Forecast
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.connection import Store

@@ -14,11 +14,11 @@ from hawkcast.api.backends import Backends
 from hawkcast.api.openapi import content, operation, ref
 from hawkcast.api.parameters import read_body
 from hawkcast.api.responses import Refusal, json_response
-from hawkcast.api.shapes import Accepted
 from hawkcast.broker.sender import ONCE_HEADER, Message, Sender
 from hawkcast.errors import InvalidInput, Unavailable
 from hawkcast.events.decoding import decode_body
 from hawkcast.events.event import Event
+from hawkcast.shapes import Accepted
 from hawkcast.store.requests import Seen, begin_request, finish_request
 
 MAX_MESSAGE_BYTES = 256 * 1024

@@ -8,11 +8,10 @@ from hawkcast.api.items import ItemQuery, LoadedItems, find, find_one, forecast,
 from hawkcast.api.openapi import AT, FORECAST_EXAMPLE, HORIZONS, ITEM_ID, content, operation, parameter, ref
 from hawkcast.api.parameters import Query, read_body, read_horizons
 from hawkcast.api.responses import Refusal, json_response
-from hawkcast.api.shapes import BatchAnswer, BatchRequest, ExplainedForecast, ItemProblem, QueueAnswer
 from hawkcast.errors import InvalidInput
 from hawkcast.events.decoding import check_id, explain_decode_error, json_text
 from hawkcast.events.times import parse_time
-from hawkcast.model.forecast import Forecast
+from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem, QueueAnswer
 from hawkcast.store.queue import top_item_ids
 
 DEFAULT_QUEUE_LIMIT = 50

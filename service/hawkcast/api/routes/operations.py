@@ -9,8 +9,8 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from hawkcast import metrics
 from hawkcast.api.openapi import content, ref
-from hawkcast.api.responses import RETRY_AFTER, Problem, Refusal, json_response
-from hawkcast.api.shapes import Status
+from hawkcast.api.responses import RETRY_AFTER, Refusal, json_response
+from hawkcast.shapes import Problem, Status
 
 
 class Component(NamedTuple):

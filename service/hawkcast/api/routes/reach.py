@@ -11,9 +11,9 @@ from hawkcast.api.items import ItemQuery, find_one
 from hawkcast.api.openapi import AT, HORIZON_HELP, ITEM_ID, content, operation, parameter, ref
 from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
-from hawkcast.api.shapes import ReachAnswer
 from hawkcast.errors import InvalidInput
 from hawkcast.events.times import parse_duration
+from hawkcast.shapes import ReachAnswer
 
 _AMOUNT = {"type": "number", "minimum": 0}
 _EXAMPLE = ReachAnswer("p1", 1766303600.0, "view", "starter-1a2b3c4d", 413, 10000, 86400, 0.04)

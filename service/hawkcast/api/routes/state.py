@@ -9,10 +9,10 @@ from hawkcast.api.items import ItemQuery, find_one
 from hawkcast.api.openapi import AT, ITEM_ID, content, operation, ref
 from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
-from hawkcast.api.shapes import Bucket, Ring, StateAnswer
 from hawkcast.arrays import Floats
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.events.times import format_duration
+from hawkcast.shapes import Bucket, Ring, StateAnswer
 from hawkcast.state.features import TEMPORAL_FEATURES, temporal_features
 from hawkcast.state.item_state import BUCKET_SECONDS, BUCKETS, State, born_at, empty_states, window_count
 from hawkcast.state.record import FIXED_BYTES

@@ -1,10 +1,44 @@
-"""The bodies of requests and answers, other than the event and the forecast object."""
+"""What goes over the wire, other than events. The client shares it, so it must import nothing heavy."""
 
 import msgspec
 
-from hawkcast.events.event import FeatureValue
-from hawkcast.model.explanation import Contribution
-from hawkcast.model.forecast import Forecast
+MESSAGE_VERSION = 1
+
+FeatureValue = bool | int | float | str
+
+
+class HorizonForecast(msgspec.Struct, gc=False):
+    horizon_seconds: float | None
+    additional: float
+    total: float
+    expected: float
+    lower: float
+    upper: float
+
+
+class Forecast(msgspec.Struct, gc=False):
+    item_id: str
+    as_of: float
+    age_seconds: float
+    target: str
+    model: str
+    starter: bool
+    observed: int
+    rate_per_hour: float
+    alpha_per_hour: float
+    review_delay_seconds: float
+    preventable: float
+    priority: int
+    forecasts: list[HorizonForecast]
+    version: int = MESSAGE_VERSION
+
+
+class Contribution(msgspec.Struct):
+    feature: str
+    group: str
+    value: FeatureValue | None  # a static feature as it was given, a temporal one as the model reads it
+    factor: float  # what it multiplies 1 + additional by
+    description: str
 
 
 class ExplainedForecast(Forecast, kw_only=True):
@@ -18,6 +52,13 @@ class BatchRequest(msgspec.Struct):
     horizons: list[str | float] | None = None
     at: int | float | str | None = None
     explain: bool = False
+
+
+class Problem(msgspec.Struct):
+    """`error` names the cause for a person, and `code` for a program."""
+
+    error: str
+    code: str
 
 
 class ItemProblem(msgspec.Struct):
