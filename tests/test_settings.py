@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.settings import load_settings
 
 
@@ -42,6 +42,6 @@ def test_flags_win_over_variables_and_those_over_the_file(tmp_path, monkeypatch,
 )
 def test_a_bad_setting_is_named(tmp_path, text, cause):
     (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(UserError, match=cause) as raised:
+    with pytest.raises(InputError, match=cause) as raised:
         load_settings(tmp_path / "bad.toml")
     assert "hunter2" not in str(raised.value)

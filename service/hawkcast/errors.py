@@ -1,24 +1,27 @@
 """The errors that a user can put right."""
 
 
-class UserError(Exception):
-    """A mistake in a command, setting or file. The command line prints it and exits with status 2."""
+class HawkcastError(Exception):
+    """A failure whose message says all that a user needs. The command line prints it and exits with status 2."""
 
 
-class InvalidInput(UserError, ValueError):
-    """A value that breaks the contract. `reason` is one of a few fixed words, fit to be a metric label."""
+class InputError(HawkcastError, ValueError):
+    """A mistake in an argument, a setting, a file, a data frame or an event.
+
+    `reason` is one of a few fixed words, fit to be a metric label.
+    """
 
     def __init__(self, message: str, reason: str = "invalid_field") -> None:
         super().__init__(message)
         self.reason = reason
 
 
-class TooLarge(InvalidInput):
+class TooLarge(InputError):
     """A request that would be valid if it were split up."""
 
 
-class Unavailable(UserError):
-    """Kafka or Redis cannot be used right now. Servers retry or answer 503; a command stops with the message."""
+class Unavailable(HawkcastError):
+    """A server cannot be used right now. Servers retry or answer 503; a command stops with the message."""
 
 
 def quoted(value: object, max_chars: int = 60) -> str:

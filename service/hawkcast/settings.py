@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 from pydantic_settings.sources import InitSettingsSource
 
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.limits import Limits
 from hawkcast.events.times import DAY, HOUR, MINUTE, parse_duration
 
@@ -124,12 +124,12 @@ class Settings(BaseSettings):
 
     def kafka_servers(self) -> str:
         if self.kafka is None:
-            raise UserError("no Kafka address: pass --kafka HOST:PORT or set HAWKCAST_KAFKA")
+            raise InputError("no Kafka address: pass --kafka HOST:PORT or set HAWKCAST_KAFKA")
         return self.kafka
 
     def redis_url(self) -> str:
         if self.redis is None:
-            raise UserError("no Redis address: pass --redis redis://HOST:PORT or set HAWKCAST_REDIS")
+            raise InputError("no Redis address: pass --redis redis://HOST:PORT or set HAWKCAST_REDIS")
         return self.redis.get_secret_value()
 
 
@@ -153,9 +153,9 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     try:
         layered = Layered(**{name: value for name, value in flags.items() if value is not None})
     except SettingsError as error:
-        raise UserError(str(error)) from None
+        raise InputError(str(error)) from None
     except ValidationError as error:
-        raise UserError("; ".join(_describe(problem) for problem in error.errors())) from None
+        raise InputError("; ".join(_describe(problem) for problem in error.errors())) from None
     return Settings.model_construct(layered.model_fields_set, **dict(layered))
 
 
@@ -164,11 +164,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raw = path.read_bytes()
         return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except OSError as error:
-        raise UserError(f"settings file {path}: {error.strerror}") from None
+        raise InputError(f"settings file {path}: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise UserError(f"settings file {path} is not UTF-8: save it with that encoding") from None
+        raise InputError(f"settings file {path} is not UTF-8: save it with that encoding") from None
     except tomllib.TOMLDecodeError as error:
-        raise UserError(f"settings file {path} is not valid TOML: {error}") from None
+        raise InputError(f"settings file {path} is not valid TOML: {error}") from None
 
 
 def _describe(problem: Any) -> str:

@@ -4,7 +4,7 @@ import ssl
 from pathlib import Path
 from typing import NoReturn
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 
 def tls_context(server: str, ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
@@ -12,14 +12,14 @@ def tls_context(server: str, ca_file: Path | None, cert_file: Path | None, key_f
 
     def refuse_passphrase() -> NoReturn:
         # OpenSSL would prompt for it at every new connection.
-        raise UserError(f"{server}_key_file has a passphrase: give a key without one")
+        raise InputError(f"{server}_key_file has a passphrase: give a key without one")
 
     try:
         context = ssl.create_default_context(cafile=ca_file)
         if cert_file:
             context.load_cert_chain(cert_file, key_file, refuse_passphrase)
     except OSError as error:
-        raise UserError(
+        raise InputError(
             f"{server}_ca_file, {server}_cert_file or {server}_key_file is not valid PEM: {error}"
         ) from None
     return context

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from hawkcast.api.access import check_exposure
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.settings import load_settings
 from tests.support.secured import SECRET_MARK
 from tests.support.service import HAWKCAST, Service, environment, eventually
@@ -126,14 +126,14 @@ def test_settings_do_not_show_their_secrets():
     settings = load_settings(**secrets, redis=f"redis://:{secret}@127.0.0.1:1")
     assert SECRET_MARK not in f"{settings} {settings!r}"
     for mistake in {"redis": f"http://:{secret}@127.0.0.1"}, {"read_keys": {secret: 1}}, {"redis_pasword": secret}:
-        with pytest.raises(UserError, match="setting") as caught:
+        with pytest.raises(InputError, match="setting") as caught:
             load_settings(**mistake)
         assert SECRET_MARK not in str(caught.value)
 
 
 @pytest.mark.parametrize("sign", "/?#")
 def test_a_url_whose_password_would_be_read_as_the_port_is_refused(sign):
-    with pytest.raises(UserError, match="percent-encode") as caught:
+    with pytest.raises(InputError, match="percent-encode") as caught:
         load_settings(redis=f"redis://:4711{sign}{SECRET_MARK}@127.0.0.1:1")
     assert not any(part in str(caught.value) for part in ("4711", SECRET_MARK))
 
@@ -141,7 +141,7 @@ def test_a_url_whose_password_would_be_read_as_the_port_is_refused(sign):
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "api.example", "localhost.example"])
 def test_listening_beyond_loopback_needs_a_key_or_the_opt_out(host):
     for nothing in {}, {"read_keys": " , "}, {"allow_unauthenticated": False}:
-        with pytest.raises(UserError, match=r"HAWKCAST_READ_KEYS.*--allow-unauthenticated"):
+        with pytest.raises(InputError, match=r"HAWKCAST_READ_KEYS.*--allow-unauthenticated"):
             check_exposure(load_settings(host=host, **nothing))
     for enough in {"read_keys": READ}, {"write_keys": WRITE}, {"allow_unauthenticated": True}:
         assert check_exposure(load_settings(host=host, **enough)) is None

@@ -3,7 +3,7 @@ import pytest
 from typer.testing import CliRunner
 
 from hawkcast.cli.main import build_app
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.model.bundle import load_bundle
 
 
@@ -60,6 +60,6 @@ def test_mistakes_are_named(files, tmp_path):
         (["train", *files, "--out", tmp_path], "is not a bundle"),
         (["simulate", "--out", out, "--bin", "30d"], "--bin must be"),
     ]:
-        with pytest.raises(UserError, match=message):
+        with pytest.raises(InputError, match=message):
             run(*arguments)
     assert not out.exists()

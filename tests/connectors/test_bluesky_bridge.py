@@ -9,7 +9,7 @@ from hawkcast.connectors.bluesky import bridge as bridging
 from hawkcast.connectors.bluesky.bridge import Bridge
 from hawkcast.connectors.bluesky.cursor import load_cursor
 from hawkcast.connectors.bluesky.frames import COLLECTIONS
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.runtime.lifecycle import in_background
 from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
@@ -93,10 +93,10 @@ async def test_a_position_that_the_server_has_dropped_is_reported_and_passed(tmp
 
 
 async def test_a_wrong_address_is_an_error(tmp_path, one_broker):
-    with pytest.raises(UserError, match="not a ws:// or wss:// address"):
+    with pytest.raises(InputError, match="not a ws:// or wss:// address"):
         Bridge(one_broker, "http://127.0.0.1:1", tmp_path / "cursor")
     async with jetstream(1, (404, "no such page")) as feed:
-        with pytest.raises(UserError, match="HTTP 404 'no such page': check --url"):
+        with pytest.raises(InputError, match="HTTP 404 'no such page': check --url"):
             await Bridge(one_broker, feed.url, tmp_path / "cursor").run()
 
 

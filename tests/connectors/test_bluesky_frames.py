@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hawkcast.connectors.bluesky.cursor import Cursor, load_cursor
 from hawkcast.connectors.bluesky.frames import Advisory, parse_frame
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.decoding import check_event
 from hawkcast.events.limits import Limits
 from tests.support.jetstream import START_US, frame, like, post_uri
@@ -98,5 +98,5 @@ def test_a_saved_cursor_opens_and_a_newer_or_damaged_one_is_refused(tmp_path):
     assert not load_cursor(path).accept(parse_frame(like(2, 9)), "east", 0)
     for text, message in ('{"version": 2}', "has format 2"), ("{", "is not a saved cursor"):
         path.write_text(text)
-        with pytest.raises(UserError, match=message):
+        with pytest.raises(InputError, match=message):
             load_cursor(path)

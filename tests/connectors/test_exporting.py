@@ -13,7 +13,7 @@ from hawkcast.broker.sender import ONCE_HEADER, Message, Sender
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.connectors import export_spill
 from hawkcast.connectors.exporting import export
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.settings import load_settings
 from tests.support.files import described, load, rows, saved
 from tests.support.topics import produce
@@ -74,10 +74,10 @@ async def test_the_files_hold_what_the_worker_counts(tmp_path, settings, monkeyp
 
 
 async def test_a_missing_or_empty_topic_is_refused(tmp_path, settings):
-    with pytest.raises(UserError, match="has no topic"):
+    with pytest.raises(InputError, match="has no topic"):
         await export(settings, tmp_path)
     await ensure_topics(settings)
-    with pytest.raises(UserError, match="holds no events"):
+    with pytest.raises(InputError, match="holds no events"):
         await export(settings, tmp_path)
     assert list(tmp_path.iterdir()) == []
 

@@ -9,7 +9,7 @@ from hawkcast.broker.topics import ensure_topics
 from hawkcast.connectors import replaying
 from hawkcast.connectors.replaying import Pace, playlist_of, replay, shift_to_now
 from hawkcast.datasets.author_history import author_histories
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.decoding import decode_message
 from hawkcast.settings import load_settings
 from tests.support.files import described, load, rows, saved
@@ -88,7 +88,7 @@ async def test_history_goes_at_once_and_the_rest_when_it_is_due(tmp_path, one_br
 async def test_an_event_from_the_future_stops_the_replay_before_it_starts(tmp_path, one_broker):
     dataset, _ = load(tmp_path, f"item_id,ts,type\na,1,view\nb,{time.time() + 3600},view\n")
     await ensure_topics(one_broker)
-    with pytest.raises(UserError, match=r"the view of 'b' .* ahead of the clock.*nothing was sent"):
+    with pytest.raises(InputError, match=r"the view of 'b' .* ahead of the clock.*nothing was sent"):
         await replay(playlist_of(dataset), one_broker)
     assert await on_topic(one_broker) == []
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hawkcast.datasets.writing import write_dataset, write_frames, write_table
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from tests.support.files import described, load, rows
 
 FORMULAS = ["=1+1", '=HYPERLINK("x")', "+cmd|' /C calc'!A0", "-2+3", "@SUM(A1:A9)", "\t=1", "\r=1", " =1", "'=1"]
@@ -79,9 +79,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("", "is a folder"), ("a.xlsx", "use .csv"), ("file/a.csv", "cannot be")]
+    ("name", "message"), [("", "is a folder"), ("a.xlsx", "use .csv"), ("file/a.csv", "is a file")]
 )
 def test_an_unusable_path_is_refused(tmp_path, name, message):
     (tmp_path / "file").touch()
-    with pytest.raises(UserError, match=message):
+    with pytest.raises(InputError, match=message):
         write_table(pl.DataFrame({"a": [1]}), tmp_path / name)

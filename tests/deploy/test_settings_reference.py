@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.limits import Limits
 from hawkcast.settings import Settings, load_settings
 from tests.support.manual import table_rows
@@ -76,5 +76,5 @@ def test_flags_win_over_variables_which_win_over_the_file(load, monkeypatch):
 
 @pytest.mark.parametrize("name", ["prot", "limits.id_byte"])
 def test_an_unknown_name_in_the_file_is_refused(load, name):
-    with pytest.raises(UserError, match=f"no setting named .{name}"):
+    with pytest.raises(InputError, match=f"no setting named .{name}"):
         load([f"{name} = 1"])

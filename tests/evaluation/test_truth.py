@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.evaluation.baselines import equation_7, log_linear
 from hawkcast.evaluation.grid import Grid, ask, choose_ages, choose_horizons
 from hawkcast.evaluation.options import EvaluationOptions
@@ -59,7 +59,7 @@ def test_daily_counts_are_asked_about_in_days():
     views = [(item, day * DAY, 5, DAY) for item in range(40) for day in range(1, 7)]
     timeline, options = read_timeline(log([0] * 40, 6 * DAY, views), 0), EvaluationOptions()
     assert choose_horizons(timeline, timeline, choose_ages(timeline, options), options) == [DAY, 2 * DAY, 4 * DAY]
-    with pytest.raises(UserError, match=r"horizon 6h.* in bins of 1d"):
+    with pytest.raises(InputError, match=r"horizon 6h.* in bins of 1d"):
         choose_horizons(timeline, timeline, [DAY], EvaluationOptions(horizon_seconds=(6 * HOUR, DAY)))
 
 
@@ -78,7 +78,7 @@ def test_the_split_is_by_creation_time_not_file_order():
     assert created_at[split.train].tolist() == list(range(70))
     assert (split.at, len(set(split.test))) == (70, 20)
     assert created_at[split.test].min() >= 70
-    with pytest.raises(UserError, match=r"too little data.* 95 to train on and 5 to test on"):
+    with pytest.raises(InputError, match=r"too little data.* 95 to train on and 5 to test on"):
         split_by_time(timeline, EvaluationOptions(train_share=0.95))
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hawkcast.errors import InvalidInput, TooLarge
+from hawkcast.errors import InputError, TooLarge
 from hawkcast.events.decoding import MAX_REJECTIONS, REASONS, decode_body, decode_message, decode_plain
 from hawkcast.events.event import EVENT_TYPES, Event, to_columns
 from hawkcast.events.limits import Limits
@@ -127,7 +127,7 @@ def test_a_body_is_an_array_or_lines(text, encoding):
 def test_a_body_names_its_bad_event(bad):
     events = [VIEW, VIEW, VIEW | bad]
     for text in json.dumps(events), "\n".join(map(json.dumps, events)):
-        with pytest.raises(InvalidInput, match=f"^event 2: {next(iter(bad))}"):
+        with pytest.raises(InputError, match=f"^event 2: {next(iter(bad))}"):
             decode_body(text.encode(), RECEIVED, NOW, LIMITS)
 
 
@@ -171,7 +171,7 @@ def test_any_message_is_either_rejected_or_folds_into_a_finite_record(message):
     assert decode_plain([message], [RECEIVED], NOW, LIMITS) in ([None] if rejections else [None, events])
     try:
         in_body = decode_body(message, RECEIVED, NOW, LIMITS)
-    except InvalidInput:
+    except InputError:
         assert rejections
     else:
         assert rejections or in_body == events

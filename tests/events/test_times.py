@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from hawkcast.errors import InvalidInput
+from hawkcast.errors import InputError
 from hawkcast.events.times import format_duration, parse_duration, parse_time
 
 
@@ -20,7 +20,7 @@ def test_durations(text, seconds):
 
 @pytest.mark.parametrize("text", ["", "-1", "-inf", "nan", "6x", "P", "PT", "h", "1h30m", "9" * 500, "٣"])
 def test_what_is_not_a_duration_is_named(text):
-    with pytest.raises(InvalidInput, match=r"horizon .* is not a duration"):
+    with pytest.raises(InputError, match=r"horizon .* is not a duration"):
         parse_duration(text)
 
 
@@ -44,5 +44,5 @@ def test_every_spelling_of_a_time_gives_the_same_seconds(value):
     ],
 )
 def test_what_is_not_a_time_is_named(value, cause):
-    with pytest.raises(InvalidInput, match=cause):
+    with pytest.raises(InputError, match=cause):
         parse_time(value)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.bundle import MANIFEST_NAME, load_bundle, save_bundle
 from hawkcast.model.forecaster import Forecaster
@@ -52,9 +52,9 @@ def test_a_reader_never_meets_half_a_bundle(folder):
 @pytest.mark.parametrize("name", ["thesis.txt", MANIFEST_NAME])
 def test_an_unrelated_folder_is_left_alone(tmp_path, name):
     (tmp_path / name).write_text("{}")
-    with pytest.raises(UserError, match="is not a bundle"):
+    with pytest.raises(InputError, match="is not a bundle"):
         save_bundle(trained(), tmp_path)
-    with pytest.raises(UserError, match="is a file"):
+    with pytest.raises(InputError, match="is a file"):
         save_bundle(trained(), tmp_path / name / "model")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "{}")]
 
@@ -79,7 +79,7 @@ def test_a_damaged_or_newer_bundle_is_refused_with_the_reason(folder, pattern, d
         path.write_bytes(damage(path.read_bytes()))
     else:
         path.unlink()
-    with pytest.raises(UserError, match=reason):
+    with pytest.raises(InputError, match=reason):
         load_bundle(folder)
 
 

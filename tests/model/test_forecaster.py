@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.event import COUNTED_TYPES
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.bundle import load_bundle
@@ -132,5 +132,5 @@ def test_contributions_account_for_how_two_forecasts_differ():
 def test_only_the_starter_can_be_pointed_at_another_target():
     dataset = make_dataset([[(60, 5, 0), (60, 7, 0, "comment")]])
     assert curves_of(Forecaster(load_bundle(None), "comment"), dataset, HOUR).observed.tolist() == [7]
-    with pytest.raises(UserError, match="trained to forecast view, not comment"):
+    with pytest.raises(InputError, match="trained to forecast view, not comment"):
         Forecaster(trained(), "comment")

@@ -8,7 +8,7 @@ import lightgbm
 import numpy as np
 import pytest
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.model.trees import kernel, load_trees
 from hawkcast.model.trees.probes import probe_rows
 from hawkcast.model.trees.text import parse_model
@@ -147,12 +147,12 @@ def without_sizes(text):
     ],
 )
 def test_damage_is_refused_with_its_reason(text, pattern, replacement, reason):
-    with pytest.raises(UserError, match=f"model 2 .*{reason}"):
+    with pytest.raises(InputError, match=f"model 2 .*{reason}"):
         load_trees([text, re.sub(pattern, replacement, without_sizes(text), count=1)])
 
 
 def test_a_lost_tree_is_noticed(text):
-    with pytest.raises(UserError, match="sizes"):
+    with pytest.raises(InputError, match="sizes"):
         load_trees([re.sub(r"(?s)Tree=1.*(?=Tree=2)", "", text)])
 
 
@@ -163,7 +163,7 @@ def test_random_damage_is_refused_or_evaluated_as_lightgbm_would(text):
         damaged = text[:at] + random.choice(["", *"0179- \n=e.\0é", "9" * 30]) + text[at + random.integers(3) :]
         try:
             trees = load_trees([damaged])
-        except UserError:
+        except InputError:
             refused += 1
         else:
             assert trees.contributions(training_rows(0, 2), 0).shape == (2, 8)

@@ -1,6 +1,6 @@
 import pytest
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.limits import Limits
 from hawkcast.moderation.flag_file import flag_read_options, load_flags
 from hawkcast.moderation.messages import Flag
@@ -64,5 +64,5 @@ def test_an_unknown_column_is_pointed_out_and_can_be_named(load, capsys):
     ],
 )
 def test_a_bad_file_is_refused_with_the_cause(load, content, columns, cause):
-    with pytest.raises(UserError, match=cause):
+    with pytest.raises(InputError, match=cause):
         load(content, *columns)

@@ -8,7 +8,7 @@ import pytest
 
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.broker.topics import ensure_topics
-from hawkcast.errors import UserError
+from hawkcast.errors import HawkcastError
 from hawkcast.settings import load_settings
 from hawkcast.store.connection import Store
 from tests.support.secured import PASSWORD, SECRET_MARK, WRONG_PASSWORD, secured_servers
@@ -122,7 +122,7 @@ async def test_redis_is_written_and_read(values, case):
 @pytest.mark.parametrize("case", BAD_KAFKA)
 async def test_a_bad_kafka_setting_is_a_clear_error(values, case):
     chosen, cause = BAD_KAFKA[case]
-    with pytest.raises(UserError, match=cause) as caught:
+    with pytest.raises(HawkcastError, match=cause) as caught:
         await ensure_topics(load_settings(**values(chosen)))
     assert SECRET_MARK not in str(caught.value)
 
@@ -130,7 +130,7 @@ async def test_a_bad_kafka_setting_is_a_clear_error(values, case):
 @pytest.mark.parametrize("case", BAD_REDIS)
 async def test_a_bad_redis_setting_is_a_clear_error(values, case):
     chosen, cause = BAD_REDIS[case]
-    with pytest.raises(UserError, match=cause) as caught:
+    with pytest.raises(HawkcastError, match=cause) as caught:
         await use_redis(load_settings(**values(chosen)))
     assert SECRET_MARK not in str(caught.value)
 

@@ -5,7 +5,7 @@ import pytest
 
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.predicting import predict
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.training.starter import train_starter
@@ -104,7 +104,7 @@ def test_a_daily_feed_is_served_steadily_between_its_reports():
     ],
 )
 def test_what_cannot_be_learned_is_refused(items, options, message):
-    with pytest.raises(UserError, match=message):
+    with pytest.raises(InputError, match=message):
         train(make_dataset([[(5, 1, 0)]] * items, observed_until=HOUR), replace(QUICK, **options))
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.times import DAY, HOUR, MINUTE
 
 OBSERVED, LATER, FITTED, FORECAST, PROMOTED, WARNING = "#222222", "#9a9a9a", "#0072b2", "#d55e00", "#009e73", "#cc3311"
@@ -16,7 +16,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 def check_plot_path(path: Path) -> None:
     if path.suffix.lower() not in _SUFFIXES:
-        raise UserError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
+        raise InputError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
 
 
 def new_figure(title: str, size: tuple[float, float] = (11, 4.5)) -> Figure:

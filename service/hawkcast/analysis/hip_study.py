@@ -14,7 +14,7 @@ from hawkcast.analysis.request import RECORDED, FitRequest
 from hawkcast.arrays import Bools, Floats
 from hawkcast.classic import HipFit
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.times import format_duration
 from hawkcast.progress import OnProgress, no_progress
 
@@ -33,7 +33,7 @@ def study(dataset: Dataset, request: FitRequest, on_progress: OnProgress = no_pr
     driver, tracked = promotion_type(dataset, request, target), histories.tracked_seconds(dataset)
     old_enough = np.flatnonzero(tracked >= age).tolist()
     if not old_enough or age == 0:
-        raise UserError(f"no item has a history of {format_duration(age)} to fit: change --age")
+        raise InputError(f"no item has a history of {format_duration(age)} to fit: change --age")
     all_rows = [histories.rows_of(dataset, item, target) for item in old_enough]
     bin_seconds = request.bin_seconds
     if bin_seconds is None:

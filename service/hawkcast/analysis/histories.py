@@ -8,7 +8,7 @@ import numpy as np
 from hawkcast.arrays import Floats
 from hawkcast.classic.history import MAX_BINS, MAX_EVENTS, Cascade, Series
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.events.limits import MAX_FOLLOWERS
 from hawkcast.events.times import DAY, HOUR, MINUTE, format_duration
@@ -58,7 +58,7 @@ def choose_type(dataset: Dataset, given: str | None, flag: str = "--target") -> 
         rows = np.bincount(dataset.events.type, minlength=len(COUNTED_TYPES))
         return "view" if rows[TYPE_CODES["view"]] else COUNTED_TYPES[int(rows.argmax())]
     if given not in COUNTED_TYPES:
-        raise UserError(f"{flag} {quoted(given)} is not one of {', '.join(COUNTED_TYPES)}")
+        raise InputError(f"{flag} {quoted(given)} is not one of {', '.join(COUNTED_TYPES)}")
     return given
 
 
@@ -77,7 +77,7 @@ def to_cascade(rows: TypedHistory, age_seconds: float, author: float | None, max
     """A row with a count becomes that many events, spread evenly over its span."""
     rows = rows.until(age_seconds)
     if (total := rows.counts.sum()) > max_events:
-        raise UserError(
+        raise InputError(
             f"the item has {total:,.0f} events by that age, and models of single events take at most {max_events:,}: "
             "use --method hip, or an earlier --age"
         )
@@ -95,9 +95,9 @@ def choose_bin(rows: TypedHistory, age_seconds: float, wanted_seconds: float | N
         round_seconds = next((unit for unit in (DAY, HOUR, MINUTE) if age_seconds >= _MIN_DEFAULT_BINS * unit), 1)
         wanted_seconds = max(round_seconds, float(np.median(spans)) if len(spans) else 0, age_seconds / MAX_BINS)
     if not 0 < wanted_seconds < math.inf:
-        raise UserError("--bin must be a finite duration above 0, such as 1d")
+        raise InputError("--bin must be a finite duration above 0, such as 1d")
     if age_seconds / wanted_seconds >= MAX_BINS + 0.5:
-        raise UserError(f"bins of {format_duration(wanted_seconds)} are too narrow: at most {MAX_BINS:,} fit the age")
+        raise InputError(f"bins of {format_duration(wanted_seconds)} are too narrow: at most {MAX_BINS:,} fit the age")
     return age_seconds / max(round(age_seconds / wanted_seconds), 1) if age_seconds else wanted_seconds
 
 

@@ -14,7 +14,7 @@ from hawkcast.arrays import Floats
 from hawkcast.classic import ExpHawkesFit, Fit, Forecast, HipFit, fit
 from hawkcast.classic.hip import MAX_HORIZON_BINS
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.times import format_duration
 
 
@@ -37,11 +37,11 @@ def find_item(dataset: Dataset, item_id: str | None) -> int:
     if item_id in ids:
         return ids.index(item_id)
     if not ids:
-        raise UserError("the files hold no items")
+        raise InputError("the files hold no items")
     if item_id is None:
-        raise UserError(f"the files hold {len(ids):,} items: choose one with --item, such as {quoted(ids[0])}")
+        raise InputError(f"the files hold {len(ids):,} items: choose one with --item, such as {quoted(ids[0])}")
     near = difflib.get_close_matches(item_id, ids[:10_000], 1) or ids
-    raise UserError(f"the files have no item {quoted(item_id)}; they have {len(ids):,}, such as {quoted(near[0])}")
+    raise InputError(f"the files have no item {quoted(item_id)}; they have {len(ids):,}, such as {quoted(near[0])}")
 
 
 def promotion_type(dataset: Dataset, request: FitRequest, target: str) -> str | None:
@@ -49,7 +49,7 @@ def promotion_type(dataset: Dataset, request: FitRequest, target: str) -> str | 
     if request.promotion_type is None:
         return None if target == "reshare" else "reshare"
     if request.promotion_type == target:
-        raise UserError(f"--promotion-type and --target are both {target}: the promotions must be another type")
+        raise InputError(f"--promotion-type and --target are both {target}: the promotions must be another type")
     return histories.choose_type(dataset, request.promotion_type, "--promotion-type")
 
 
@@ -96,7 +96,7 @@ def _fit_hip(
     elif request.promotion != RECORDED:
         schedule = parse_schedule(request.promotion)
     elif promotions is None:
-        raise UserError(f"--promotion {RECORDED} needs a --promotion-type, as reshares are the target")
+        raise InputError(f"--promotion {RECORDED} needs a --promotion-type, as reshares are the target")
     else:
         ahead = min(request.horizon_seconds, promotions.ages.max(initial=0) - request.age_seconds) / bin_seconds
         bins = len(series) + math.ceil(np.clip(ahead, 0, MAX_HORIZON_BINS))

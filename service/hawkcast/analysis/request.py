@@ -8,7 +8,7 @@ import numpy as np
 from hawkcast.arrays import Floats
 from hawkcast.classic.hip import MAX_HORIZON_BINS
 from hawkcast.classic.methods import check_method
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.times import LATEST_SECONDS
 
 RECORDED = "recorded"
@@ -45,12 +45,12 @@ class FitRequest:
     def __post_init__(self) -> None:
         check_method(self.method)
         if self.age_seconds > LATEST_SECONDS:
-            raise UserError("--age must be a finite duration of at most 3,000 years, such as 10m or 90d")
+            raise InputError("--age must be a finite duration of at most 3,000 years, such as 10m or 90d")
         if LATEST_SECONDS < self.horizon_seconds < math.inf:
-            raise UserError("--horizon must be at most 3,000 years, or inf")
+            raise InputError("--horizon must be at most 3,000 years, or inf")
         for flag, (method, name) in _METHOD_OF_FLAG.items():
             if getattr(self, name) is not None and method != self.method:
-                raise UserError(f"{flag} goes with --method {method}, not {self.method}")
+                raise InputError(f"{flag} goes with --method {method}, not {self.method}")
         if self.promotion not in (None, RECORDED):
             parse_schedule(self.promotion)
 
@@ -60,11 +60,11 @@ def parse_parameters(texts: list[str]) -> dict[str, float]:
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         if name in fixed:
-            raise UserError(f"--param gives {quoted(name)} twice")
+            raise InputError(f"--param gives {quoted(name)} twice")
         try:
             fixed[name] = float(value)
         except ValueError:
-            raise UserError(f"--param {quoted(text)} is not NAME=NUMBER, such as beta=0.5") from None
+            raise InputError(f"--param {quoted(text)} is not NAME=NUMBER, such as beta=0.5") from None
     return fixed
 
 
@@ -78,11 +78,11 @@ def parse_schedule(text: str) -> Floats:
         except ValueError:
             amount, repeats = math.nan, 0
         if not (0 <= amount < math.inf and repeats > 0):
-            raise UserError(
+            raise InputError(
                 f"--promotion: {quoted(part)} is not a count of 0 or more. Give one for each coming bin, as in "
                 f"500,200,0x5, or the word {RECORDED}"
             )
         if len(schedule) + repeats > MAX_HORIZON_BINS:
-            raise UserError(f"--promotion covers more than {MAX_HORIZON_BINS:,} bins")
+            raise InputError(f"--promotion covers more than {MAX_HORIZON_BINS:,} bins")
         schedule += [amount] * repeats
     return np.array(schedule)

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from starlette.types import Scope
 
 from hawkcast.api.responses import Refusal
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.settings import Settings
 
 _WRITE_PATH = "/v1/events"
@@ -24,7 +24,7 @@ def is_loopback(host: str) -> bool:
 
 def check_exposure(settings: Settings) -> None:
     if not (is_loopback(settings.host) or settings.read_keys or settings.write_keys or settings.allow_unauthenticated):
-        raise UserError(
+        raise InputError(
             f"listening on {settings.host} would let anyone on the network read and write: "
             "set HAWKCAST_READ_KEYS and HAWKCAST_WRITE_KEYS, or pass --allow-unauthenticated"
         )

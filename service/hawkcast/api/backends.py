@@ -8,7 +8,7 @@ from hawkcast.api.batching import ForecastBatcher
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Sender
 from hawkcast.broker.topics import ensure_topics
-from hawkcast.errors import Unavailable, UserError
+from hawkcast.errors import HawkcastError, Unavailable
 from hawkcast.model.reloading import LiveModel
 from hawkcast.settings import Settings
 from hawkcast.state.record import decode_records
@@ -40,7 +40,7 @@ class Backends:
             try:
                 await ensure_topics(self.settings)
                 return await self.sender.connect()
-            except UserError as error:
+            except HawkcastError as error:
                 if not warned:
                     log.warning("cannot take events yet: %s", error)
                 warned = True

@@ -10,7 +10,7 @@ from urllib.parse import unquote_to_bytes
 from fastapi import Request
 
 from hawkcast.api.responses import Refusal
-from hawkcast.errors import InvalidInput, TooLarge, quoted
+from hawkcast.errors import InputError, TooLarge, quoted
 from hawkcast.events.decoding import check_id
 from hawkcast.events.times import parse_duration, parse_time
 from hawkcast.settings import Settings
@@ -32,17 +32,17 @@ class Query:
             if name in known:
                 self._values.setdefault(name, []).append(_text(raw_value))
             elif close := get_close_matches(name.lower(), known, n=1, cutoff=0.8):
-                raise InvalidInput(f"there is no parameter {quoted(name)}: did you mean {close[0]}?")
+                raise InputError(f"there is no parameter {quoted(name)}: did you mean {close[0]}?")
 
     def text(self, name: str) -> str | None:
         values = self._values.get(name)
         if values and len(values) > 1:
-            raise InvalidInput(f"{name} is given {len(values)} times, and takes one value")
+            raise InputError(f"{name} is given {len(values)} times, and takes one value")
         return values[0] if values else None
 
     def item_id(self) -> str:
         if (text := self.text("item_id")) is None:
-            raise InvalidInput("item_id is required")
+            raise InputError("item_id is required")
         return check_id(text, "item_id", self._settings.limits)
 
     def at(self) -> float | None:
@@ -56,7 +56,7 @@ class Query:
         if (text := self.text(name)) is None:
             return False
         if text.lower() not in _BOOLEANS:
-            raise InvalidInput(f"{name} {quoted(text)} is neither true nor false")
+            raise InputError(f"{name} {quoted(text)} is neither true nor false")
         return _BOOLEANS[text.lower()]
 
     def number(self, name: str) -> float | None:
@@ -67,7 +67,7 @@ class Query:
         except ValueError:
             number = math.nan
         if not 0 <= number < math.inf:
-            raise InvalidInput(f"{name} {quoted(text)} is not a finite number of 0 or more")
+            raise InputError(f"{name} {quoted(text)} is not a finite number of 0 or more")
         return number
 
 
@@ -75,7 +75,7 @@ def read_horizons(given: Sequence[str | float] | None, settings: Settings) -> tu
     if given is None:
         return tuple(settings.horizons)
     if not 0 < len(given) <= settings.limits.batch_horizons:
-        raise InvalidInput(f"{len(given)} horizons: give 1 to {settings.limits.batch_horizons}", "over_limit")
+        raise InputError(f"{len(given)} horizons: give 1 to {settings.limits.batch_horizons}", "over_limit")
     return tuple(map(_parse_horizon, given))
 
 
@@ -101,4 +101,4 @@ def _text(raw: bytes) -> str:
     try:
         return (unquote_to_bytes(raw) if b"%" in raw else raw).decode()
     except UnicodeDecodeError:
-        raise InvalidInput("the query string is not valid UTF-8") from None
+        raise InputError("the query string is not valid UTF-8") from None

@@ -7,7 +7,7 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from hawkcast.errors import InvalidInput, TooLarge, Unavailable
+from hawkcast.errors import InputError, TooLarge, Unavailable
 from hawkcast.shapes import Problem
 
 RETRY_AFTER = {"Retry-After": "2"}
@@ -29,7 +29,7 @@ def json_response(content: object, status: int = 200, headers: Mapping[str, str]
 
 
 def add_error_handlers(app: FastAPI) -> None:
-    for kind in Refusal, InvalidInput, Unavailable, HTTPException, ClientDisconnect:
+    for kind in Refusal, InputError, Unavailable, HTTPException, ClientDisconnect:
         app.add_exception_handler(kind, _answer_error)
 
 
@@ -43,7 +43,7 @@ def as_refusal(error: Exception) -> Refusal:
             return error
         case TooLarge():
             return Refusal(413, "too_large", str(error))
-        case InvalidInput():
+        case InputError():
             return Refusal(422, error.reason, str(error))
         case HTTPException():
             message = f"{error.detail}: /docs lists the routes"

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 _BACKLOG = 2048
 _FINISH_REQUESTS_SECONDS = 5
@@ -17,7 +17,7 @@ _FINISH_REQUESTS_SECONDS = 5
 _KEEP_ALIVE_SECONDS = 75
 
 
-class PortInUse(UserError):
+class PortInUse(InputError):
     pass
 
 
@@ -28,7 +28,7 @@ def listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise PortInUse(f"port {port} is in use: choose another with --port") from None
-        raise UserError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
 
 
 class _Server(uvicorn.Server):

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import KafkaConnectionError, KafkaError, UnknownError
 
 from hawkcast.cancellation import keeping_cancellation
-from hawkcast.errors import Unavailable, UserError
+from hawkcast.errors import InputError, Unavailable
 from hawkcast.settings import Settings
 from hawkcast.tls import tls_context
 
@@ -55,7 +55,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
         options |= {"security_protocol": "SSL", "ssl_context": context}
     if settings.kafka_sasl_mechanism or settings.kafka_username or settings.kafka_password:
         if settings.kafka_username is None or settings.kafka_password is None:
-            raise UserError("Kafka SASL needs both the kafka_username and kafka_password settings")
+            raise InputError("Kafka SASL needs both the kafka_username and kafka_password settings")
         options |= {
             "security_protocol": "SASL_SSL" if tls else "SASL_PLAINTEXT",
             "sasl_mechanism": settings.kafka_sasl_mechanism or "PLAIN",

@@ -7,7 +7,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import NoError, TopicAlreadyExistsError, for_code
 
 from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ async def ensure_topics(settings: Settings) -> None:
         settings.dead_letters_topic: (1, {}),
     }
     if len(wanted) < 3:
-        raise UserError("events_topic, predictions_topic and dead_letters_topic must be three different topics")
+        raise InputError("events_topic, predictions_topic and dead_letters_topic must be three different topics")
     admin = AIOKafkaAdminClient(**client_options(settings))
     try:
         with broker_errors(settings):
@@ -45,4 +45,4 @@ async def _create(admin: AIOKafkaAdminClient, topic: NewTopic) -> None:
         log.debug("created the topic %s", topic.name)
     elif code != TopicAlreadyExistsError.errno:
         cause = next(filter(None, detail), for_code(code).__name__)
-        raise UserError(f"the topic {topic.name} does not exist, and Kafka refused to create it: {cause}")
+        raise InputError(f"the topic {topic.name} does not exist, and Kafka refused to create it: {cause}")

@@ -19,7 +19,7 @@ from hawkcast.classic.memories import MEMORIES, Memory
 from hawkcast.classic.power_law import Mixture
 from hawkcast.classic.result import QUANTILE_LEVELS, Fit, Forecast
 from hawkcast.classic.search import Range, Values, edge_notes, minimise, negated
-from hawkcast.errors import InvalidInput, quoted
+from hawkcast.errors import InputError, quoted
 
 BACKGROUNDS = ("constant", "decaying")
 
@@ -68,7 +68,7 @@ class BranchingFit(Fit):
     ) -> None:
         for name, choice, choices in (("memory", memory, tuple(MEMORIES)), ("background", background, BACKGROUNDS)):
             if choice not in choices:
-                raise InvalidInput(f"{name} must be {' or '.join(choices)}, not {quoted(choice)}")
+                raise InputError(f"{name} must be {' or '.join(choices)}, not {quoted(choice)}")
         allowed = {"xi": (0, 1e6), **MEMORIES[memory].ALLOWED, "background": (0, 1e12)}
         if background == "decaying":
             allowed["decay"] = (1e-12, 1e9)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkcast.arrays import Floats
-from hawkcast.errors import InvalidInput, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.times import LATEST_SECONDS
 
 # The lowest and highest value at which each parameter of a model may be held.
@@ -20,7 +20,7 @@ def number(value: float, name: str, low: float, high: float) -> float:
             return float(value)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InvalidInput(f"{name} must be a number from {low:.7g} to {high:.7g}, not {quoted(value)}")
+    raise InputError(f"{name} must be a number from {low:.7g} to {high:.7g}, not {quoted(value)}")
 
 
 def numbers(values: ArrayLike, name: str, high: float, *, may_be_missing: bool = False) -> Floats:
@@ -28,13 +28,13 @@ def numbers(values: ArrayLike, name: str, high: float, *, may_be_missing: bool =
     try:
         array = np.array(values, np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise InvalidInput(f"{name} must be a list of numbers, not {quoted(values)}") from None
+        raise InputError(f"{name} must be a list of numbers, not {quoted(values)}") from None
     if array.ndim != 1:
-        raise InvalidInput(f"{name} must be a flat list of numbers, not {quoted(values)}")
+        raise InputError(f"{name} must be a flat list of numbers, not {quoted(values)}")
     valid = ((array >= 0) & (array <= high)) | (np.isnan(array) & may_be_missing)
     if not valid.all():
         position = int(np.argmin(valid))
-        raise InvalidInput(f"{name}[{position}] must be a number from 0 to {high:.7g}, not {array[position]}")
+        raise InputError(f"{name}[{position}] must be a number from 0 to {high:.7g}, not {array[position]}")
     return array
 
 
@@ -45,5 +45,5 @@ def horizon(seconds: float) -> float:
 def held(fixed: Mapping[str, float], allowed: Allowed, model: str) -> dict[str, float]:
     for name in fixed:
         if name not in allowed:
-            raise InvalidInput(f"{model} has no parameter {quoted(name)}: it has {', '.join(allowed)}")
+            raise InputError(f"{model} has no parameter {quoted(name)}: it has {', '.join(allowed)}")
     return {name: number(value, f"parameter {name}", *allowed[name]) for name, value in fixed.items()}

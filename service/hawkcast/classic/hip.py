@@ -13,7 +13,7 @@ from hawkcast.classic.hip_equation import PARAMETERS, intensity, stimulus_of
 from hawkcast.classic.history import Series
 from hawkcast.classic.preparation import NOTHING_TO_FIT
 from hawkcast.classic.result import Fit, Forecast
-from hawkcast.errors import InvalidInput
+from hawkcast.errors import InputError
 from hawkcast.events.limits import MAX_COUNT
 
 MAX_HORIZON_BINS = 50_000
@@ -95,7 +95,7 @@ class HipFit(Fit):
         """The model's count in every bin, from the item's creation to the end of a finite horizon."""
         bins = checks.horizon(horizon_seconds) / self._series.bin_seconds
         if bins > MAX_HORIZON_BINS:
-            raise InvalidInput(f"the horizon spans {bins:,.0f} bins, more than {MAX_HORIZON_BINS:,}: use wider bins")
+            raise InputError(f"the horizon spans {bins:,.0f} bins, more than {MAX_HORIZON_BINS:,}: use wider bins")
         schedule, planned = checks.numbers(promotions, "promotions", MAX_COUNT), np.zeros(math.ceil(bins))
         planned[: len(schedule)] = schedule[: len(planned)]
         return intensity(self.parameters, np.concatenate((self._series.promotions, planned)))

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from hawkcast.arrays import Floats
 from hawkcast.classic.checks import number, numbers
-from hawkcast.errors import InvalidInput
+from hawkcast.errors import InputError
 from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS
 from hawkcast.events.times import LATEST_SECONDS
 
@@ -35,10 +35,10 @@ class Cascade:
             followers = np.full(len(times), np.nan)
         followers = numbers(followers, "followers", MAX_FOLLOWERS, may_be_missing=True)
         if len(followers) != len(times):
-            raise InvalidInput(f"there are {len(times)} times but {len(followers)} follower counts")
+            raise InputError(f"there are {len(times)} times but {len(followers)} follower counts")
         seen = np.argsort(times, kind="stable")[: np.count_nonzero(times <= self.age_seconds)]
         if len(seen) > MAX_EVENTS:
-            raise InvalidInput(f"a cascade holds at most {MAX_EVENTS:,} events, not {len(seen):,}: use hip")
+            raise InputError(f"a cascade holds at most {MAX_EVENTS:,} events, not {len(seen):,}: use hip")
         self.times: Floats = times[seen]
         self.followers: Floats = followers[seen]
         self.author_followers: float | None = None
@@ -62,9 +62,9 @@ class Series:
         self.promotions: Floats = numbers(promotions, "promotions", MAX_COUNT)
         self.bin_seconds = number(bin_seconds, "bin_seconds", 1e-6, LATEST_SECONDS)
         if len(self.promotions) != len(self.counts):
-            raise InvalidInput(f"there are {len(self.counts)} bins of counts but {len(self.promotions)} of promotions")
+            raise InputError(f"there are {len(self.counts)} bins of counts but {len(self.promotions)} of promotions")
         if len(self.counts) > MAX_BINS:
-            raise InvalidInput(f"a series holds at most {MAX_BINS:,} bins, not {len(self.counts):,}: use wider bins")
+            raise InputError(f"a series holds at most {MAX_BINS:,} bins, not {len(self.counts):,}: use wider bins")
 
     @property
     def age_seconds(self) -> float:

@@ -12,7 +12,7 @@ from hawkcast.classic.marked_hawkes import MarkedHawkesFit
 from hawkcast.classic.result import Fit
 from hawkcast.classic.rpp import RppFit
 from hawkcast.classic.seismic import SeismicFit
-from hawkcast.errors import InvalidInput, quoted
+from hawkcast.errors import InputError, quoted
 
 Fixed = Mapping[str, float] | None
 
@@ -26,7 +26,7 @@ METHODS: tuple[str, ...] = tuple(_MODELS)
 
 def check_method(method: str) -> None:
     if method not in METHODS:
-        raise InvalidInput(f"there is no method {quoted(method)}: use one of {', '.join(METHODS)}")
+        raise InputError(f"there is no method {quoted(method)}: use one of {', '.join(METHODS)}")
 
 
 @overload
@@ -71,10 +71,10 @@ def fit(
     check_method(method)
     needed = Series if method == "hip" else Cascade
     if not isinstance(history, needed):
-        raise InvalidInput(f"{method} is fitted to a {needed.__name__}, not a {type(history).__name__}")
+        raise InputError(f"{method} is fitted to a {needed.__name__}, not a {type(history).__name__}")
     given = {"memory": memory, "background": background, "penalty": penalty}
     options = {name: value for name, value in given.items() if value is not None}
     for name in options:
         if _METHOD_OF_OPTION[name] != method:
-            raise InvalidInput(f"{name} is an option of {_METHOD_OF_OPTION[name]}, not of {method}")
+            raise InputError(f"{name} is an option of {_METHOD_OF_OPTION[name]}, not of {method}")
     return _MODELS[method](history, fixed or {}, **options)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 Items = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Items: item_id, created_at and static features. Optional.")
@@ -84,7 +84,7 @@ def _read_options(
 ) -> ReadOptions:
     defaults = [text for text in read_types or () if "=" not in text]
     if len(defaults) > 1:
-        raise UserError("--event-type names more than one type for rows that have none")
+        raise InputError("--event-type names more than one type for rows that have none")
     return ReadOptions(
         columns=tuple(_pair(text, "--column", "FIELD=HEADER, such as ts=Date") for text in read_columns or ()),
         event_types=dict(_pair(text, "--event-type", "WORD=TYPE") for text in read_types or () if "=" in text),
@@ -108,7 +108,7 @@ def _read_options(
 def _pair(text: str, flag: str, form: str) -> tuple[str, str]:
     left, _, right = text.partition("=")
     if not left.strip() or not right.strip():
-        raise UserError(f"{flag} {quoted(text)} is not {form}")
+        raise InputError(f"{flag} {quoted(text)} is not {form}")
     return left.strip(), right.strip()
 
 
@@ -118,4 +118,4 @@ def _choice(text: str | None, flag: str, *choices: _Choice) -> _Choice | None:
     for choice in choices:
         if choice == text.strip().lower():
             return choice
-    raise UserError(f"{flag} {quoted(text)} is not one of {', '.join(choices)}")
+    raise InputError(f"{flag} {quoted(text)} is not one of {', '.join(choices)}")

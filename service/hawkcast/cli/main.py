@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from hawkcast.cli import commands
-from hawkcast.errors import UserError
+from hawkcast.errors import HawkcastError
 
 USER_ERROR_STATUS = 2
 
@@ -47,7 +47,7 @@ def build_app() -> typer.Typer:
 def main() -> None:
     try:
         build_app()(prog_name="hawkcast")
-    except UserError as error:
+    except HawkcastError as error:
         _fail(str(error))
     except OSError as error:
         if "libgomp" in str(error) or "libomp" in str(error):

@@ -16,7 +16,7 @@ from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, c
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.connectors.export_spill import Spill, Written
 from hawkcast.datasets.read_options import print_notice
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.decoding import decode_message
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
@@ -55,7 +55,7 @@ async def export(
 ) -> Written:
     """Export what is on the topic now. Items count as observed up to `until`, or else up to the latest event."""
     if folder.exists() and not folder.is_dir():
-        raise UserError(f"{folder} is a file, and --out names a folder")
+        raise InputError(f"{folder} is a file, and --out names a folder")
     folder.mkdir(parents=True, exist_ok=True)
     retries, reasons, copies, late = _Retries(settings.idempotency_ttl_seconds), Counter[str](), 0, 0
     last_ts = math.inf if until is None else until
@@ -87,7 +87,7 @@ async def export(
         if late:
             on_notice(f"left out {late:,} event(s) after --until")
         if spill.latest_ts < 0:
-            raise UserError(f"the topic {settings.events_topic} holds no events to export")
+            raise InputError(f"the topic {settings.events_topic} holds no events to export")
         on_progress("Writing Parquet", 0, 1)
         written = spill.write(folder, spill.latest_ts if until is None else until, created_only)
         on_progress("Writing Parquet", 1, 1)
@@ -119,7 +119,7 @@ async def _fetches(
                 # Asking for all topics, since asking for this one might create it.
                 numbers = (await consumer._client.fetch_all_metadata()).partitions_for_topic(topic)
                 if not numbers:
-                    raise UserError(f"Kafka at {settings.kafka} has no topic {topic}")
+                    raise InputError(f"Kafka at {settings.kafka} has no topic {topic}")
                 partitions = [TopicPartition(topic, number) for number in sorted(numbers)]
                 consumer.assign(partitions)
                 starts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
@@ -136,7 +136,7 @@ async def _fetches(
                 try:
                     fetched = await consumer.getmany(*unread, timeout_ms=500)
                 except (OffsetOutOfRangeError, NoOffsetForPartitionError):
-                    raise UserError(f"Kafka deleted messages of {topic} before they were read: export again") from None
+                    raise InputError(f"Kafka deleted messages of {topic} before they were read: export again") from None
                 for partition, records in fetched.items():
                     # The embedded broker's end offset leaves out all but the first record of its last batch.
                     yield [one for one in records if one.offset < ends[partition] or (one.timestamp or 0) <= started_ms]

@@ -15,7 +15,7 @@ from hawkcast.broker.connection import BrokerUnavailable
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import EVENT_TYPES, Event
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
@@ -119,7 +119,7 @@ def _refuse_future_events(line: Playlist, shift_seconds: float, pace: Pace | Non
         ahead = ts + shift_seconds - (max(now, pace.wall_time(ts)) if pace else now)
         if ahead > limit_seconds:
             (event,) = _events(line, slice(position, position + 1), shift_seconds)
-            raise UserError(
+            raise InputError(
                 f"the {event.type} of {quoted(event.item_id)} at ts {event.ts:.15g} is {ahead:,.0f} s ahead of the "
                 f"clock, and the worker takes {limit_seconds:g} s at most, so nothing was sent: check the times and "
                 "--timezone, or pass --shift-to-now"

@@ -10,7 +10,7 @@ from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.past_states import birth_times, past_states
 from hawkcast.datasets.reading import Queries
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.model.curves import Curves, Forecasts
 from hawkcast.model.feature_rows import name_key
@@ -66,7 +66,7 @@ def _find_items(dataset: Dataset, item_ids: Sequence[str]) -> Ints:
     positions = {item_id: position for position, item_id in enumerate(dataset.item_ids)}
     found = np.array([positions.get(item_id, -1) for item_id in item_ids], np.int64)
     if len(unknown := np.flatnonzero(found < 0)):
-        raise UserError(
+        raise InputError(
             f"query {unknown[0] + 1} asks about item {quoted(item_ids[unknown[0]])}, which is in neither the items "
             f"nor the events ({len(unknown):,} of {len(found):,} queries are like it). "
             "List an item that has no events yet in the items file"

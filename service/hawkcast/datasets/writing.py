@@ -20,7 +20,7 @@ from hawkcast.arrays import Floats
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.feature_columns import FeatureColumns
 from hawkcast.datasets.formulas import guard
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.event import DELETE, EVENT_TYPES, EventColumns
 
 _PACKED = (".gz", ".zst", ".bz2", ".xz", ".zip")
@@ -38,7 +38,7 @@ def write_frames(frames: Iterable[pl.DataFrame], path: Path) -> None:
     plain = path.with_suffix("") if path.suffix.lower() in _PACKED else path
     suffix = plain.suffix.lower()
     if suffix in _UNWRITABLE:
-        raise UserError(f"{path}: {suffix} cannot be written; use .csv, .tsv, .jsonl, .json or .parquet")
+        raise InputError(f"{path}: {suffix} cannot be written; use .csv, .tsv, .jsonl, .json or .parquet")
     with _replacing(path) as raw, _packing(raw, path) as file:
         if suffix in (".parquet", ".pq"):
             _write_parquet(frames, file, path.parent)
@@ -77,7 +77,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     elif path.is_dir():
-        raise UserError(f"{path} is a folder: name a file, such as {path / 'out.csv'}")
+        raise InputError(f"{path} is a folder: name a file, such as {path / 'out.csv'}")
     elif path.exists() and not path.is_file():
         with path.open("wb") as device:
             yield device
@@ -92,7 +92,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
                     yield file
                 partial.replace(target)
         except OSError as error:
-            raise UserError(f"{path} cannot be written: {error.strerror or error}") from None
+            raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
 
 
 @contextmanager

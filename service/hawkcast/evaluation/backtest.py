@@ -8,7 +8,7 @@ import numpy as np
 from hawkcast.arrays import Floats, Ints
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.evaluation import review_queue
 from hawkcast.evaluation.answers import answer
 from hawkcast.evaluation.baselines import Contestant, learned_baselines, log_linear, no_growth
@@ -63,7 +63,7 @@ def backtest(dataset: Dataset, options: EvaluationOptions, on_progress: OnProgre
         train, train_grid = cut, cut_grid
     del cut
     if not (train_grid.observed.any() or np.nansum(train_grid.truth)):
-        raise UserError(
+        raise InputError(
             f"too little data for a backtest: the oldest {len(train):,} items had no {options.target}s to learn from"
         )
     grid = ask(timeline, ages, horizons)
@@ -72,6 +72,7 @@ def backtest(dataset: Dataset, options: EvaluationOptions, on_progress: OnProgre
 
     training = replace(DEFAULT_TRAIN_OPTIONS, target=options.target, seed=options.seed, threads=options.threads)
     training = replace(training, max_rows=options.max_rows or training.max_rows)
+    training = replace(training, max_trees=options.max_trees or training.max_trees)
     starter = load_bundle(None)
     bundle = options.bundle or train_bundle(train, training, on_progress)
     forecaster = Forecaster(bundle, options.target, options.method)
@@ -131,7 +132,7 @@ def _require_target(dataset: Dataset, timeline: Timeline, target: str) -> None:
         events = dataset.events
         present = [kind for code, kind in enumerate(COUNTED_TYPES) if events.counts[events.type == code].any()]
         hint = f"pass --target {' or '.join(present)}" if present else "there is nothing to forecast"
-        raise UserError(f"the events hold no {target}s: {hint}")
+        raise InputError(f"the events hold no {target}s: {hint}")
 
 
 def _timeline_of(part: Dataset, whole: Timeline, items: Ints) -> Timeline:

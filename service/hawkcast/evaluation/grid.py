@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.split import MIN_TEST_ITEMS, MIN_TRAIN_ITEMS
@@ -78,13 +78,13 @@ def choose_horizons(train: Timeline, test: Timeline, ages: Sequence[float], opti
     is_covered = (train_items >= MIN_TRAIN_ITEMS) & (test_items >= MIN_TEST_ITEMS)
     if options.horizon_seconds and not is_covered.all():
         short = int(is_covered.argmin())
-        raise UserError(
+        raise InputError(
             f"too little data for the horizon {format_duration(wanted[short])}: its outcome is known for "
             f"{train_items[short]:,} training and {test_items[short]:,} test items, and {MIN_TRAIN_ITEMS} and "
             f"{MIN_TEST_ITEMS} are needed. {_advice(test)}"
         )
     if not is_covered.any():
-        raise UserError(
+        raise InputError(
             f"too little data for a backtest: at no horizon from {format_duration(wanted[0])} to "
             f"{format_duration(wanted[-1])} is the outcome known for {MIN_TRAIN_ITEMS} training and {MIN_TEST_ITEMS} "
             f"test items. {_advice(test)}"

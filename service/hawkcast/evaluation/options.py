@@ -21,5 +21,6 @@ class EvaluationOptions:
     classic: bool = False
     classic_items: int | None = None
     max_rows: int | None = None  # for each model to learn from; None is training's default
+    max_trees: int | None = None  # in each bundle; None is training's default
     threads: int = 1
     seed: int = 0

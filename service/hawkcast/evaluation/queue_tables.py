@@ -4,7 +4,7 @@ import numpy as np
 
 from hawkcast.arrays import Bools, Floats, Ints
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.review_queue import FORECAST, ROUNDS, RUNS, Waiting, prevented_shares
 from hawkcast.evaluation.tables import Cell, Column, Estimate, Table
@@ -17,12 +17,12 @@ _SHOWN_VALUES = 8
 def harmful_items(test: Dataset, column: str, value: str) -> Bools:
     if column not in test.meta.columns:
         present = ", ".join(map(quoted, test.meta.columns)) or "none"
-        raise UserError(f"--harmful: the items have no column {quoted(column)}. Their meta_ columns: {present}")
+        raise InputError(f"--harmful: the items have no column {quoted(column)}. Their meta_ columns: {present}")
     labels = [(label or "").strip() for label in test.meta[column].to_list()]
     harmful = np.array([label.casefold() == value.strip().casefold() for label in labels])
     if not harmful.any():
         present = ", ".join(map(quoted, sorted(set(labels))[:_SHOWN_VALUES]))
-        raise UserError(f"--harmful: no test item has {quoted(value)} in {quoted(column)}. They have {present}")
+        raise InputError(f"--harmful: no test item has {quoted(value)} in {quoted(column)}. They have {present}")
     return harmful
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkcast.arrays import Ints
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.training.timeline import Timeline
 
@@ -28,7 +28,7 @@ def split_by_time(timeline: Timeline, options: EvaluationOptions) -> Split:
     by_birth = usable[np.argsort(timeline.born_at[usable], kind="stable")]
     train, test = np.split(by_birth, [int(len(by_birth) * options.train_share)])
     if len(train) < MIN_TRAIN_ITEMS or len(test) < MIN_TEST_ITEMS:
-        raise UserError(
+        raise InputError(
             f"too little data for a backtest: {len(usable):,} of {len(timeline.born_at):,} items were tracked for any "
             f"time, which gives {len(train):,} to train on and {len(test):,} to test on. It needs at least "
             f"{MIN_TRAIN_ITEMS} and {MIN_TEST_ITEMS}, and a few hundred of each for firm figures"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from hawkcast.errors import InvalidInput, TooLarge, quoted
+from hawkcast.errors import InputError, TooLarge, quoted
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE, EVENT_TYPES, MAX_HISTORY_VALUE, Event, FeatureValue
 from hawkcast.events.limits import MAX_COUNT, Limits
 from hawkcast.events.times import LATEST_SECONDS, parse_time
@@ -36,7 +36,7 @@ _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 class Rejection(NamedTuple):
-    error: InvalidInput
+    error: InputError
     input: bytes | None
     position: int | None  # within an array of events; None for a whole message
 
@@ -53,7 +53,7 @@ def decode_message(
             return [check_event(event, received_at, now, limits) for event in _decode_events(text)], []
         except (msgspec.DecodeError, ValueError):
             elements = split_array(text)
-    except InvalidInput as error:
+    except InputError as error:
         return [], [Rejection(error, value, None)]
 
     events: list[Event] = []
@@ -61,12 +61,12 @@ def decode_message(
     for position, element in enumerate(elements):
         try:
             events.append(decode_event(element, received_at, now, limits))
-        except InvalidInput as error:
+        except InputError as error:
             if len(rejections) < MAX_REJECTIONS:
                 rejections.append(Rejection(error, bytes(element), position))
             elif len(rejections) == MAX_REJECTIONS:
                 many = f"more than {MAX_REJECTIONS} of this array's events are invalid; the next is at {position}"
-                rejections.append(Rejection(InvalidInput(f"{many}: {error}", error.reason), value, None))
+                rejections.append(Rejection(InputError(f"{many}: {error}", error.reason), value, None))
     return events, rejections
 
 
@@ -94,8 +94,8 @@ def decode_body(body: bytes, received_at: float, now: float, limits: Limits) -> 
     for position, event in enumerate(events):
         try:
             check_event(event, received_at, now, limits)
-        except InvalidInput as error:
-            raise InvalidInput(f"event {position}: {error}", error.reason) from None
+        except InputError as error:
+            raise InputError(f"event {position}: {error}", error.reason) from None
     return events
 
 
@@ -106,13 +106,13 @@ def json_text(raw: bytes, limits: Limits) -> bytes:
             try:
                 raw = raw.decode("utf-16").encode()
             except UnicodeError:
-                raise InvalidInput("the input is neither valid UTF-8 nor UTF-16", "invalid_json") from None
+                raise InputError("the input is neither valid UTF-8 nor UTF-16", "invalid_json") from None
         raw = raw.removeprefix(BOM_UTF8).strip()
         if not raw:
-            raise InvalidInput("the input is empty: expected JSON", "empty")
+            raise InputError("the input is empty: expected JSON", "empty")
     # Every level takes an opening bracket, so a short message needs no scan.
     if raw.count(b"{") + raw.count(b"[") > limits.json_depth and _depth(raw) > limits.json_depth:
-        raise InvalidInput(f"the JSON is nested more than {limits.json_depth} levels deep", "over_limit")
+        raise InputError(f"the JSON is nested more than {limits.json_depth} levels deep", "over_limit")
     return raw
 
 
@@ -153,7 +153,7 @@ def check_event(event: Event, received_at: float, now: float, limits: Limits) ->
         event.ts = parse_time(ts)
     if event.ts > now + limits.future_seconds:
         ahead = f"{event.ts - now:.0f} s ahead of the clock"
-        raise InvalidInput(f"ts {quoted(ts)} is {ahead}; the limit is {limits.future_seconds:g} s", "future_timestamp")
+        raise InputError(f"ts {quoted(ts)} is {ahead}; the limit is {limits.future_seconds:g} s", "future_timestamp")
     if event.type == "create":
         _check_create(event, limits)
     elif event.author_id is not None or event.features is not None or event.author_history is not None:
@@ -164,24 +164,24 @@ def check_event(event: Event, received_at: float, now: float, limits: Limits) ->
 def check_id(value: str | int, name: str, limits: Limits) -> str:
     text = str(value)
     if not text:
-        raise InvalidInput(f"{name} is empty")
+        raise InputError(f"{name} is empty")
     if (size := len(text.encode())) > limits.id_bytes:
-        raise InvalidInput(f"{name} is {size} bytes long; the limit is {limits.id_bytes}", "over_limit")
+        raise InputError(f"{name} is {size} bytes long; the limit is {limits.id_bytes}", "over_limit")
     return text
 
 
-def explain_decode_error(error: Exception) -> InvalidInput:
+def explain_decode_error(error: Exception) -> InputError:
     if isinstance(error, UnicodeError):
-        return InvalidInput("the input is not valid UTF-8", "invalid_json")
+        return InputError("the input is not valid UTF-8", "invalid_json")
     if not isinstance(error, msgspec.ValidationError):
-        return InvalidInput(f"not valid JSON: {str(error).removeprefix('JSON is malformed: ')}", "invalid_json")
+        return InputError(f"not valid JSON: {str(error).removeprefix('JSON is malformed: ')}", "invalid_json")
     problem, _, path = str(error).rpartition(" - at `$")
     if not problem:
-        return InvalidInput(str(error)[:_MAX_ERROR_CHARS])
+        return InputError(str(error)[:_MAX_ERROR_CHARS])
     element = _ELEMENT.match(path)
     field = path[element.end() if element else 0 :].strip(".`")
     places = [f"event {element[1]}" if element else "", field[:_MAX_ERROR_CHARS], problem[:_MAX_ERROR_CHARS]]
-    return InvalidInput(": ".join(filter(None, places)) + (f"; {_HINTS[field]}" if field in _HINTS else ""))
+    return InputError(": ".join(filter(None, places)) + (f"; {_HINTS[field]}" if field in _HINTS else ""))
 
 
 def _check_create(event: Event, limits: Limits) -> None:
@@ -191,21 +191,21 @@ def _check_create(event: Event, limits: Limits) -> None:
     if history is not None and not (
         len(history) == AUTHOR_HISTORY_SIZE and all(0 <= value <= MAX_HISTORY_VALUE for value in history)
     ):
-        raise InvalidInput(f"author_history must be {AUTHOR_HISTORY_SIZE} numbers from 0 to {MAX_HISTORY_VALUE:g}")
+        raise InputError(f"author_history must be {AUTHOR_HISTORY_SIZE} numbers from 0 to {MAX_HISTORY_VALUE:g}")
     if event.features is None:
         return
     given = {name: value for name, value in event.features.items() if value is not None}
     if len(given) > limits.features:
-        raise InvalidInput(f"features: there are {len(given)}; the limit is {limits.features}", "over_limit")
+        raise InputError(f"features: there are {len(given)}; the limit is {limits.features}", "over_limit")
     event.features = {name: _check_feature(name, given[name], limits) for name in sorted(given)}
     if (size := len(msgspec.msgpack.encode(event.features))) > limits.features_total_bytes:
-        raise InvalidInput(f"features take {size} bytes; the limit is {limits.features_total_bytes}", "over_limit")
+        raise InputError(f"features take {size} bytes; the limit is {limits.features_total_bytes}", "over_limit")
 
 
 def _check_feature(name: str, value: FeatureValue, limits: Limits) -> FeatureValue:
     for part, text in (("name", name), ("value", value)):
         if isinstance(text, str) and len(text.encode()) > limits.feature_text_bytes:
-            raise InvalidInput(
+            raise InputError(
                 f"features: the {part} of {quoted(name)} is longer than {limits.feature_text_bytes} bytes", "over_limit"
             )
     if isinstance(value, float) and value.is_integer() and abs(value) <= MAX_COUNT:
@@ -214,5 +214,5 @@ def _check_feature(name: str, value: FeatureValue, limits: Limits) -> FeatureVal
         try:
             return float(value)
         except OverflowError:
-            raise InvalidInput(f"features: {quoted(name)} is too large a number") from None
+            raise InputError(f"features: {quoted(name)} is too large a number") from None
     return value

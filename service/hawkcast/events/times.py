@@ -4,7 +4,7 @@ import math
 import re
 from datetime import datetime
 
-from hawkcast.errors import InvalidInput, quoted
+from hawkcast.errors import InputError, quoted
 
 MINUTE, HOUR, DAY, WEEK = 60, 3600, 86400, 604800
 LATEST_SECONDS = 10**11
@@ -30,7 +30,7 @@ def parse_duration(value: str | float, name: str = "horizon") -> float:
             return float(short[1]) * _UNIT_SECONDS[short[2] or "s"]
         if iso := _ISO_DURATION.fullmatch(text.replace(",", ".")):
             return sum(float(part or 0) * unit for part, unit in zip(iso.groups(), _ISO_UNIT_SECONDS, strict=True))
-    raise InvalidInput(
+    raise InputError(
         f"{name} {quoted(value)} is not a duration: use seconds (0 or more), 90s, 15m, 6h, 1.5d, 2w, PT6H or inf"
     )
 
@@ -52,7 +52,7 @@ def parse_time(value: str | float, name: str = "ts") -> float:
         for per_second in (1, 10**3, 10**6, 10**9):
             if number < LATEST_SECONDS * per_second:
                 return number / per_second
-    raise InvalidInput(f"{name} {quoted(value)} is not a time between the years 1970 and 5138")
+    raise InputError(f"{name} {quoted(value)} is not a time between the years 1970 and 5138")
 
 
 def _number_in(text: str, name: str) -> float:
@@ -63,9 +63,9 @@ def _number_in(text: str, name: str) -> float:
     try:
         moment = datetime.fromisoformat(text.upper())
     except ValueError:
-        raise InvalidInput(f"{name} {quoted(text)} is neither Unix time nor RFC 3339 (2025-12-21T06:54:20Z)") from None
+        raise InputError(f"{name} {quoted(text)} is neither Unix time nor RFC 3339 (2025-12-21T06:54:20Z)") from None
     if moment.tzinfo is None:
-        raise InvalidInput(f"{name} {quoted(text)} has no UTC offset: end it with Z or, for example, +01:00")
+        raise InputError(f"{name} {quoted(text)} has no UTC offset: end it with Z or, for example, +01:00")
     seconds = moment.timestamp()
     # A later date would be taken for milliseconds.
     return seconds if seconds < LATEST_SECONDS else math.inf

@@ -1,7 +1,6 @@
 """The model bundle: a folder with a manifest and LightGBM text models."""
 
 import json
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +11,8 @@ from typing import Any
 
 import msgspec
 
-from hawkcast.errors import UserError, quoted
+from hawkcast.destinations import check_folder, write_whole
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import CountedType
 from hawkcast.model.manifest import FORMAT_VERSION, Manifest, Regressor
 
@@ -62,53 +62,40 @@ def load_bundle(folder: Path | None) -> Bundle:
         except (ValueError, RecursionError) as error:
             previous, raw = raw, _read_manifest(folder)
             if raw == previous:  # otherwise the bundle was replaced while it was being read
-                raise UserError(f"model bundle {folder} cannot be used: {error}") from None
+                raise InputError(f"model bundle {folder} cannot be used: {error}") from None
 
 
 def check_destination(folder: Path) -> None:
     """Refuse a place where saving a bundle would fail, or would mix it with other files."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise UserError(f"{nearest} is a file, and a bundle needs a folder: choose another --out")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise UserError(f"{nearest} cannot be written to: choose another --out")
-    if nearest != folder:
+    check_folder(folder)
+    if not folder.exists():
         return
     names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
     if any(map(_MODEL_FILE.fullmatch, names)) and MANIFEST_NAME in names:
         return
     if others := sorted(name for name in names if not _MODEL_FILE.fullmatch(name)):
-        raise UserError(f"{folder} holds {quoted(others[0])} and is not a bundle: choose a new or empty folder")
+        raise InputError(f"{folder} holds {quoted(others[0])} and is not a bundle: choose a new or empty folder")
 
 
 def save_bundle(bundle: Bundle, folder: Path) -> None:
     """Write a bundle, in place of any that is there. A reader sees the old one or the new one, never a mixture."""
     check_destination(folder)
-    folder.mkdir(parents=True, exist_ok=True)
     for name, text in bundle.model_texts.items():
-        _write_whole(folder / name, text)
+        write_whole(folder / name, text.encode())
     fields = msgspec.to_builtins(bundle.manifest)
     lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
-    _write_whole(folder / MANIFEST_NAME, "{\n" + ",\n".join([*lines, f' "checksum": "{_checksum(fields)}"']) + "\n}\n")
+    manifest_text = "{\n" + ",\n".join([*lines, f' "checksum": "{_checksum(fields)}"']) + "\n}\n"
+    write_whole(folder / MANIFEST_NAME, manifest_text.encode())
     for path in folder.iterdir():
         if (_MODEL_FILE.fullmatch(path.name) and path.name not in bundle.model_texts) or _PARTIAL_FILE.match(path.name):
             path.unlink(missing_ok=True)
-
-
-def _write_whole(path: Path, text: str) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    with partial.open("wb") as file:
-        file.write(text.encode())
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
 
 
 def _starter_folder() -> Path:
     for folder in _STARTER_FOLDERS:
         if (folder / MANIFEST_NAME).is_file():
             return folder
-    raise UserError("the starter bundle is missing from this installation: run `make model`, or pass --model DIR")
+    raise InputError("the starter bundle is missing from this installation: run `make model`, or pass --model DIR")
 
 
 def _checksum(fields: Mapping[str, Any]) -> str:
@@ -121,8 +108,8 @@ def _read_manifest(folder: Path) -> bytes:
     except OSError as error:
         if not folder.is_dir():
             problem = "is a file: name the bundle's folder" if folder.exists() else "does not exist"
-            raise UserError(f"model bundle {folder} {problem}") from None
-        raise UserError(f"{folder} is not a model bundle: {MANIFEST_NAME}: {error.strerror}") from None
+            raise InputError(f"model bundle {folder} {problem}") from None
+        raise InputError(f"{folder} is not a model bundle: {MANIFEST_NAME}: {error.strerror}") from None
 
 
 def _parse(folder: Path, raw: bytes) -> Bundle:

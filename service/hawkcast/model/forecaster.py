@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hawkcast.arrays import Floats
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES, StaticFeatures
 from hawkcast.model.bundle import Bundle
 from hawkcast.model.chain import METHODS, SLOWING, pool_references
@@ -24,14 +24,14 @@ class Forecaster:
     def __init__(self, bundle: Bundle, target: str | None = None, method: str = "chained") -> None:
         self.name, self.is_starter, self.target = bundle.name, bundle.is_starter, _choose_target(bundle, target)
         if method not in METHODS:
-            raise UserError(f"method {quoted(method)} is not one of {', '.join(METHODS)}")
+            raise InputError(f"method {quoted(method)} is not one of {', '.join(METHODS)}")
         self.method = method
         self.manifest = manifest = bundle.manifest
         self._target_code = TYPE_CODES[self.target]
         self._feature_rows = FeatureRows(manifest.temporal_features, manifest.static_features)
         self._trees = load_trees([bundle.model_texts[model.file] for model in manifest.regressors])
         if self._trees.feature_count != len(manifest.feature_names):
-            raise UserError(f"the models of bundle {bundle.name} do not take the features that its manifest lists")
+            raise InputError(f"the models of bundle {bundle.name} do not take the features that its manifest lists")
         self._references = np.array(manifest.reference_seconds)
         self._calibration = np.array(manifest.calibration)
 
@@ -75,9 +75,9 @@ def _choose_target(bundle: Bundle, target: str | None) -> str:
     if target is None:
         return bundle.target
     if target not in COUNTED_TYPES:
-        raise UserError(f"target {quoted(target)} is not one of {', '.join(COUNTED_TYPES)}")
+        raise InputError(f"target {quoted(target)} is not one of {', '.join(COUNTED_TYPES)}")
     if target != bundle.target and not bundle.is_starter:
-        raise UserError(
+        raise InputError(
             f"bundle {bundle.name} was trained to forecast {bundle.target}, not {target}: "
             f"leave the target out, or train with --target {target}"
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hawkcast import metrics
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.model.bundle import load_bundle
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.settings import Settings
@@ -39,7 +39,7 @@ class LiveModel:
     async def _reload(self) -> None:
         try:
             forecaster = await asyncio.to_thread(self._load)
-        except (UserError, OSError) as error:
+        except (InputError, OSError) as error:
             self.refusal = str(error)
             metrics.MODEL_REFUSED.set(1)
             log.error("refused the new bundle, and %s keeps serving: %s", self.current.name, error)

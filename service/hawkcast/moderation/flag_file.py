@@ -15,7 +15,7 @@ from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.datasets.reading.headers import fold_name
 from hawkcast.datasets.reading.numerals import tidy
 from hawkcast.datasets.reading.source import Source
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.limits import Limits
 from hawkcast.moderation.messages import MAX_SEVERITY, Flag
 
@@ -33,9 +33,9 @@ def flag_read_options(
     pairs = [(field.strip().lower(), header.strip()) for field, _, header in (text.partition("=") for text in columns)]
     for text, (field, header) in zip(columns, pairs, strict=True):
         if field not in FIELDS or not header:
-            raise UserError(f"--column {quoted(text)} is not FIELD=HEADER, where FIELD is one of {', '.join(FIELDS)}")
+            raise InputError(f"--column {quoted(text)} is not FIELD=HEADER, where FIELD is one of {', '.join(FIELDS)}")
     if decimal is not None and decimal.lower() not in _MARKS:
-        raise UserError(f"--decimal {quoted(decimal)} is not one of point, comma")
+        raise InputError(f"--decimal {quoted(decimal)} is not one of point, comma")
     mark = _MARKS.get((decimal or "").lower())
     return ReadOptions(tuple(pairs), decimal=mark, encoding=encoding, delimiter=delimiter, limits=limits)
 
@@ -59,7 +59,7 @@ class FlagFile:
                 self._stamp_read = stamp
                 try:
                     self.rows, self.outage = await asyncio.to_thread(load_flags, self._path, self._options), None
-                except (UserError, OSError) as error:
+                except (InputError, OSError) as error:
                     log.warning("%s; keeping the flags that were last read", error)
                     self.outage = str(error)
             previous = stamp
@@ -104,13 +104,13 @@ def _header(field: str, given: str | None, headers: list[str], chunk: Chunk, not
         matches = [name] if name in headers else [header for header in headers if fold_name(header) == fold_name(name)]
         if len(matches) > 1:
             choices = " and ".join(map(quoted, matches))
-            raise UserError(f"{chunk.path}: {choices} could each be {field}: choose with --column {field}=HEADER")
+            raise InputError(f"{chunk.path}: {choices} could each be {field}: choose with --column {field}=HEADER")
         if matches:
             if name not in (field, given):
                 notices.note(f"{chunk.path}: reading {quoted(matches[0])} as {field}")
             return matches[0]
     if given:
-        raise UserError(f"{chunk.path}: --column names {quoted(given)}, but there is no such column")
+        raise InputError(f"{chunk.path}: --column names {quoted(given)}, but there is no such column")
     return None
 
 

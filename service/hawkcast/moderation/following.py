@@ -18,7 +18,7 @@ from hawkcast.broker.connection import (
     stop_consumer,
 )
 from hawkcast.broker.identity import TopicIds
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -101,13 +101,13 @@ class TopicTable(Generic[Value]):
             else:
                 item_id, value = self._read(record.value or b"")
                 rows[item_id] = value
+        except InputError as error:
+            raise InputError(f"{_place(record)}: {error}") from None
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             self.skipped += 1
             if self.skipped <= _LOGGED_SKIPS:
                 more = "; further ones are only counted" if self.skipped == _LOGGED_SKIPS else ""
                 log.warning("skipped %s: %s%s", _place(record), quoted(str(error), 200), more)
-        except UserError as error:
-            raise UserError(f"{_place(record)}: {error}") from None
 
 
 def _place(record: ConsumerRecord) -> str:

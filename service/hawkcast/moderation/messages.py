@@ -6,7 +6,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 READABLE_VERSION = 1
 MAX_SEVERITY = 1e12
@@ -52,7 +52,7 @@ def read_prediction(value: bytes) -> tuple[str, Prediction]:
     # The version comes first: a later format would otherwise pass for junk, and the queue would quietly go stale.
     version = msgspec.json.decode(value, type=_Versioned).version
     if version > READABLE_VERSION:
-        raise UserError(
+        raise InputError(
             f"the message has version {version}, and this release reads up to {READABLE_VERSION}: upgrade hawkcast"
         )
     prediction = msgspec.json.decode(value, type=Prediction)

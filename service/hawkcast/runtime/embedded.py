@@ -10,7 +10,7 @@ from pathlib import Path
 import redis
 from pydantic import SecretStr
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.runtime.processes import LOOPBACK, Child, accepts_connections, free_port, is_free
 from hawkcast.settings import Settings
 
@@ -33,7 +33,7 @@ def embedded_servers(settings: Settings) -> Iterator[tuple[Settings, list[Child]
             stack.callback(children[-1].stop)
             settings = settings.model_copy(update={"redis": SecretStr(f"redis://{LOOPBACK}:{port}")})
         elif settings.data_dir is not None:
-            raise UserError("--data-dir holds the embedded Redis's data, so it cannot be used with --redis")
+            raise InputError("--data-dir holds the embedded Redis's data, so it cannot be used with --redis")
         if settings.kafka is None:
             port = settings.kafka_port or (USUAL_KAFKA_PORT if is_free(USUAL_KAFKA_PORT) else free_port())
             children.append(start_broker(port, scratch))
@@ -42,7 +42,7 @@ def embedded_servers(settings: Settings) -> Iterator[tuple[Settings, list[Child]
             update = {"kafka": f"{LOOPBACK}:{port}", "session_timeout_seconds": 6}
             settings = settings.model_copy(update=update)
         elif settings.kafka_port is not None:
-            raise UserError("--kafka-port is the embedded broker's port, so it cannot be used with --kafka")
+            raise InputError("--kafka-port is the embedded broker's port, so it cannot be used with --kafka")
         yield settings, children
 
 
@@ -52,9 +52,9 @@ def start_broker(port: int, folder: Path) -> Child:
 
         binary = resolve_broker_bin()
     except (ImportError, RuntimeError):
-        raise UserError(f"there is no embedded Kafka broker for this platform. {_PASS_YOUR_OWN}") from None
+        raise InputError(f"there is no embedded Kafka broker for this platform. {_PASS_YOUR_OWN}") from None
     if not is_free(port):
-        raise UserError(f"port {port} is in use: choose another with --kafka-port")
+        raise InputError(f"port {port} is in use: choose another with --kafka-port")
     url = f"tcp://{LOOPBACK}:{port}"
     command = [binary, "broker", "--listener-url", url, "--advertised-listener-url", url, "--silent"]
     # Tansu also takes settings from the environment, under names as common as CLUSTER_ID.
@@ -69,7 +69,7 @@ def start_redis(port: int, folder: Path) -> Child:
 
         binary = get_binary_path()
     except Exception:
-        raise UserError(f"there is no embedded Redis for this platform. {_PASS_YOUR_OWN}") from None
+        raise InputError(f"there is no embedded Redis for this platform. {_PASS_YOUR_OWN}") from None
     command = [binary, "--bind", LOOPBACK, "--port", str(port), "--appendonly", "yes", "--save", ""]
     server = Child("the embedded Redis", command, folder / "valkey.log", env=None)
     server.wait_until(lambda: _answers(port), _REDIS_START_SECONDS)
@@ -88,7 +88,7 @@ def _answers(port: int) -> bool:
 def _data_folder(folder: Path) -> Iterator[Path]:
     """Two servers on one append-only file would ruin it, so the folder is locked."""
     if folder.exists() and not folder.is_dir():
-        raise UserError(f"--data-dir {folder} is a file, not a folder")
+        raise InputError(f"--data-dir {folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("w") as lock:
         if sys.platform != "win32":
@@ -97,5 +97,5 @@ def _data_folder(folder: Path) -> Iterator[Path]:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise UserError(f"another hawkcast is using --data-dir {folder}") from None
+                raise InputError(f"another hawkcast is using --data-dir {folder}") from None
         yield folder.resolve()

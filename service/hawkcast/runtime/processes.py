@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from hawkcast.errors import UserError
+from hawkcast.errors import Unavailable
 
 LOOPBACK = "127.0.0.1"
 
@@ -62,7 +62,7 @@ class Child:
             while not ready():
                 self.check_running()
                 if time.monotonic() > deadline:
-                    raise UserError(f"{self.name} was not ready after {timeout_seconds:g} s: {self.last_output()}")
+                    raise Unavailable(f"{self.name} was not ready after {timeout_seconds:g} s: {self.last_output()}")
                 time.sleep(0.02)
         except BaseException:
             self.stop()
@@ -70,7 +70,7 @@ class Child:
 
     def check_running(self) -> None:
         if (status := self.process.poll()) is not None:
-            raise UserError(f"{self.name} stopped with status {status}: {self.last_output()}")
+            raise Unavailable(f"{self.name} stopped with status {status}: {self.last_output()}")
 
     def last_output(self, lines: int = 5) -> str:
         return "\n".join(self.log_file.read_text(errors="replace").splitlines()[-lines:])

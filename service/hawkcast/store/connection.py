@@ -16,7 +16,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import AuthenticationError, NoScriptError, RedisClusterException, RedisError
 
 from hawkcast.cancellation import keeping_cancellation
-from hawkcast.errors import Unavailable, UserError
+from hawkcast.errors import InputError, Unavailable
 from hawkcast.settings import Settings
 from hawkcast.store.keys import Keys
 from hawkcast.tls import tls_context
@@ -45,9 +45,11 @@ class Store:
         self.settings, self._timeout_seconds = settings, timeout_seconds
         try:
             self._client: Any = _client(settings, timeout_seconds)
+        except InputError:
+            raise
         except (ValueError, TypeError, RedisClusterException):
             # The library's message can quote the URL, password included.
-            raise UserError("setting redis: expected a URL such as redis://HOST:PORT (a cluster has no /db)") from None
+            raise InputError("setting redis: expected a URL such as redis://HOST:PORT (a cluster has no /db)") from None
         url = urlsplit(settings.redis_url())
         self.address = url.netloc.rpartition("@")[2] or url.path
 
@@ -107,7 +109,7 @@ class Store:
         except StoreUnavailable:
             return  # managed services may forbid INFO
         if info.get("cluster_enabled") and not self.settings.redis_cluster:
-            raise UserError(f"Redis at {self.address} is a cluster: set redis_cluster to true")
+            raise InputError(f"Redis at {self.address} is a cluster: set redis_cluster to true")
         if info.get("maxmemory") and info.get("maxmemory_policy", "noeviction") != "noeviction":
             log.warning("Redis may evict items when it is full, losing their counts: set maxmemory-policy noeviction")
 
@@ -132,7 +134,7 @@ def _client(settings: Settings, timeout_seconds: float) -> Redis | RedisCluster:
         "ssl_keyfile": settings.redis_key_file,
     }
     if any(tls_files.values()) and not url.startswith("rediss://"):
-        raise UserError("redis_ca_file and redis_cert_file need a rediss:// URL")
+        raise InputError("redis_ca_file and redis_cert_file need a rediss:// URL")
     if any(tls_files.values()):
         tls_context("redis", *tls_files.values())  # fail now, and clearly, rather than at each connection
     options |= {name: str(path) for name, path in tls_files.items() if path}

@@ -5,7 +5,7 @@ import numpy as np
 from hawkcast.arrays import Bools, Floats
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.events.times import DAY, HOUR, WEEK, format_duration
 from hawkcast.model.bundle import Bundle
@@ -40,7 +40,7 @@ def build_examples(dataset: Dataset, options: TrainOptions, on_progress: OnProgr
     rng, target_code = np.random.default_rng(options.seed), TYPE_CODES[options.target]
     timeline = read_timeline(dataset, target_code)
     if not timeline.totals.any():
-        raise UserError(_no_target_message(dataset, options.target))
+        raise InputError(_no_target_message(dataset, options.target))
     rows = sample_rows(timeline, options.max_rows, rng)
     references = _references(timeline, rows, options)
     counts = further_counts(timeline, rows, np.array(references))
@@ -71,23 +71,23 @@ def build_examples(dataset: Dataset, options: TrainOptions, on_progress: OnProgr
 def _references(timeline: Timeline, rows: Rows, options: TrainOptions) -> list[float]:
     items = len(np.unique(rows.item))
     if items < MIN_LABELLED_ITEMS:
-        raise UserError(
+        raise InputError(
             f"too little data: {items} of {len(timeline.totals)} items were tracked after their creation, and training "
             f"needs {MIN_LABELLED_ITEMS} (a few hundred for a good model). {_STARTER_HINT}"
         )
     if options.reference_seconds is None:
         if references := choose_references(timeline, rows):
             return references
-        raise UserError(
+        raise InputError(
             f"too little data: at no horizon is the later count known for {MIN_LABELLED_ITEMS} items. "
             f"Track items for longer, or report their counts more often. {_STARTER_HINT}"
         )
     references = sorted(set(map(float, options.reference_seconds)))
     if not references or references[0] <= 0 or references[-1] == np.inf:
-        raise UserError("a reference horizon must be above zero and finite")
+        raise InputError("a reference horizon must be above zero and finite")
     for seconds, counts in zip(references, further_counts(timeline, rows, np.array(references)).T, strict=True):
         if (known := len(np.unique(rows.item[~np.isnan(counts)]))) < MIN_LABELLED_ITEMS:
-            raise UserError(
+            raise InputError(
                 f"reference horizon {format_duration(seconds)} is covered by {known} items, and needs "
                 f"{MIN_LABELLED_ITEMS}: it is longer than the tracking, or ends inside a bin"
             )

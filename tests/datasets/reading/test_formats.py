@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hawkcast.datasets.reading import encodings, parquet
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from tests.support.files import load, rows, saved
 
 HEADER = "item_id,ts,type,count,span_seconds,followers\n"
@@ -169,7 +169,7 @@ def test_a_code_page_is_recognised(tmp_path, text, encoding):
 
 def test_an_unclear_code_page_needs_the_flag_which_spares_utf8_files(tmp_path):
     events = "item_id,ts,type\nŁódź i Częstochowa,1,view\n".encode("cp1250")
-    with pytest.raises(UserError, match=r"events.csv, line 2: .*'Łódź i Częstochowa' in cp1250.*--encoding"):
+    with pytest.raises(InputError, match=r"events.csv, line 2: .*'Łódź i Częstochowa' in cp1250.*--encoding"):
         load(tmp_path, events)
     dataset, _ = load(tmp_path, events, "item_id,created_at\nŁódź i Częstochowa,0\n", encoding="cp1250")
     assert dataset.item_ids == ["Łódź i Częstochowa"]
@@ -202,14 +202,14 @@ def test_an_unclear_code_page_needs_the_flag_which_spares_utf8_files(tmp_path):
     ids=lambda value: value if isinstance(value, str) and len(value) < 70 else "",
 )
 def test_an_unreadable_file_is_refused_with_the_cause(tmp_path, content, message):
-    with pytest.raises(UserError, match=f"events.csv.*{message}"):
+    with pytest.raises(InputError, match=f"events.csv.*{message}"):
         load(tmp_path, content)
 
 
 @pytest.mark.usefixtures("block_size")
 def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):
     text = "Title\n\nitem_id,ts,type\n" + '"two\nlines",1,view\n\n' * 100 + "a,soon,view\n"
-    with pytest.raises(UserError, match="row 204, column 'ts': 'soon'"):
+    with pytest.raises(InputError, match="row 204, column 'ts': 'soon'"):
         load(tmp_path, text)
     dataset, _ = load(tmp_path, text, skip_bad_rows=True)
     assert rows(dataset) == [("two\nlines", "view", 1, 1, 0, None)] * 100
@@ -250,7 +250,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, t
         content[start : start + chance.choice([0, 1, 9])] = junk
     try:
         dataset, _ = load(tmp_path_factory.getbasetemp(), bytes(content))
-    except UserError as error:
+    except InputError as error:
         message = str(error)
     else:
         assert all(0 <= ts < 1e11 and count == int(count) >= 0 for _, _, ts, count, *_ in rows(dataset))

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from hawkcast.cli.file_options import with_read_options
 from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.datasets.reading import encodings, ordering
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from tests.support.files import described, load, rows
 
 NO_EVENTS = "item_id,ts,type\n"
@@ -46,7 +46,7 @@ def test_features_get_the_type_of_their_column(tmp_path):
 
 def test_a_word_among_numbers_needs_a_decision(tmp_path):
     items = "item_id,created_at,size\na,0,1\nb,0,2\nc,0,#DIV/0!\n"
-    with pytest.raises(UserError, match=r"items.csv, row 4, column 'size': '#DIV/0!' .*--category 'size'"):
+    with pytest.raises(InputError, match=r"items.csv, row 4, column 'size': '#DIV/0!' .*--category 'size'"):
         load(tmp_path, NO_EVENTS, items)
     assert load(tmp_path, NO_EVENTS, items, categories=("Size",))[0].static[0] == {"size": "1"}
     assert load(tmp_path, NO_EVENTS, items, ignored_columns=("size",))[0].static[0] == {}
@@ -76,7 +76,7 @@ def test_json_and_parquet_keep_their_own_types(tmp_path):
     ids=lambda value: value[:20],
 )
 def test_items_that_the_stream_would_refuse_or_that_conflict_are_refused(tmp_path, items, message):
-    with pytest.raises(UserError, match=message):
+    with pytest.raises(InputError, match=message):
         load(tmp_path, NO_EVENTS, items)
 
 
@@ -130,15 +130,15 @@ def test_a_wide_export_has_a_column_for_each_type(tmp_path):
     dataset, notices = load(tmp_path, text, columns=columns)
     assert [row[1:4] for row in rows(dataset)] == [("view", 10, 100), ("reaction", 10, 7), ("comment", 10, 0)]
     assert "'Likes' as reaction counts" in notices
-    with pytest.raises(UserError, match="--column names 'Date', but the columns are 'Clip', 'When'"):
+    with pytest.raises(InputError, match="--column names 'Date', but the columns are 'Clip', 'When'"):
         load(tmp_path, text, columns=(("item_id", "Clip"), ("ts", "Date")))
-    with pytest.raises(UserError, match="what comes before = must be one of item_id, ts"):
+    with pytest.raises(InputError, match="what comes before = must be one of item_id, ts"):
         load(tmp_path, text, columns=(("When", "ts"),))
 
 
 def test_words_for_types_can_be_mapped_skipped_or_left_out(tmp_path):
     text = "item_id,ts,type\na,1,Star\na,2,click\na,3,\n"
-    with pytest.raises(UserError, match=r"row 2, column 'type': 'Star' .*--event-type WORD=TYPE"):
+    with pytest.raises(InputError, match=r"row 2, column 'type': 'Star' .*--event-type WORD=TYPE"):
         load(tmp_path, text)
     dataset, notices = load(tmp_path, text, event_types={"star": "like", "click": "skip"}, default_type="view")
     assert [row[1:3] for row in rows(dataset)] == [("reaction", 1), ("view", 3)]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.datasets.reading import encodings, load_queries
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.decoding import decode_message
 from hawkcast.events.event import to_columns
 from hawkcast.events.limits import Limits
@@ -64,20 +64,20 @@ def test_epoch_numbers_and_rfc_3339_match_the_stream_to_the_last_bit(tmp_path):
     "cell", ["", "soon", "-5", "1e20", "inf", "2025-02-30", "2025-03-14 25:00", "1969-12-31", "15:04"]
 )
 def test_what_is_no_time_is_refused(tmp_path, cell):
-    with pytest.raises(UserError, match=r"events.csv, row 3, column 'ts': .* is not a time"):
+    with pytest.raises(InputError, match=r"events.csv, row 3, column 'ts': .* is not a time"):
         times(tmp_path, 1, cell)
 
 
 def test_an_ambiguous_date_names_its_cell_and_the_flag(tmp_path):
     message = r"events.csv, row 3, column 'ts': '03/04/2025' .*no other date settles it: pass --date-order dmy or"
-    with pytest.raises(UserError, match=message):
+    with pytest.raises(InputError, match=message):
         times(tmp_path, "04/04/2025", "03/04/2025", skip_bad_rows=True)
-    with pytest.raises(UserError, match="both ways"):
+    with pytest.raises(InputError, match="both ways"):
         times(tmp_path, "13/04/2025", "04/13/2025", "03/04/2025")
     for order, month, day in ("dmy", 4, 3), ("mdy", 3, 4):
         assert times(tmp_path, "03/04/2025", date_order=order) == [datetime(2025, month, day, tzinfo=UTC).timestamp()]
     assert times(tmp_path, "25-03-14", date_order="ymd") == [MIDNIGHT]
-    with pytest.raises(UserError, match="is not a time in the order mdy"):
+    with pytest.raises(InputError, match="is not a time in the order mdy"):
         times(tmp_path, "14/03/2025", date_order="mdy")
 
 
@@ -102,7 +102,7 @@ def test_times_without_an_offset_are_utc_unless_a_zone_is_given(tmp_path):
         ("2025-03-14 20:34:05 IST", None, "name it with --timezone"),
         ("1", "Mars", "--timezone 'Mars' is unknown"),
     ):
-        with pytest.raises(UserError, match=message):
+        with pytest.raises(InputError, match=message):
             times(tmp_path, cell, timezone=zone)
 
 
@@ -124,13 +124,13 @@ def spans(folder, *cells, **options):
 
 def test_a_decimal_mark_is_settled_by_other_cells_or_the_flag(tmp_path, monkeypatch):
     monkeypatch.setattr(encodings, "BLOCK_BYTES", 2000)
-    with pytest.raises(UserError, match=r"row 3, column 'span_seconds': '1.250' could have .*--decimal comma"):
+    with pytest.raises(InputError, match=r"row 3, column 'span_seconds': '1.250' could have .*--decimal comma"):
         spans(tmp_path, 5, "1.250")
     assert spans(tmp_path, "1.250", decimal="comma") == [1250]
     assert spans(tmp_path, "1.250", decimal="point") == [1.25]
     assert spans(tmp_path, "1.250", *[1] * 500, "0,5")[0] == 1250
     assert spans(tmp_path, "1,250", "1,234,567", "12,34,567", "1'000.5") == [1250, 1234567, 1234567, 1000.5]
-    with pytest.raises(UserError, match="'0,5' is not a number with a decimal point"):
+    with pytest.raises(InputError, match="'0,5' is not a number with a decimal point"):
         spans(tmp_path, "0,5", decimal="point")
 
 
@@ -157,7 +157,7 @@ def test_files_and_the_stream_take_the_same_values(tmp_path_factory, changes):
     message = json.dumps({"item_id": "a", "type": "view", "ts": 1} | changes)
     events, rejections = decode_message(message.encode(), 0, math.inf, Limits())
     if rejections:
-        with pytest.raises(UserError, match="line 1, column"):
+        with pytest.raises(InputError, match="line 1, column"):
             load(tmp_path_factory.getbasetemp(), message)
     else:
         dataset, _ = load(tmp_path_factory.getbasetemp(), message)
@@ -169,7 +169,7 @@ def test_files_and_the_stream_take_the_same_values(tmp_path_factory, changes):
 def test_bad_rows_stop_the_load_unless_skipped_and_counted(tmp_path):
     text = "item_id,ts,type,count\na,1,view,2\nb,2,view,1.5\nb,3,view,-1\n"
     text += ",4,view,1\nc,5,click,1\na,6,view,n/a\na,7,view,\n"
-    with pytest.raises(UserError, match="row 5, column 'item_id': an empty cell"):
+    with pytest.raises(InputError, match="row 5, column 'item_id': an empty cell"):
         load(tmp_path, text)
     dataset, notices = load(tmp_path, text, skip_bad_rows=True)
     assert (dataset.item_ids, [row[2:4] for row in rows(dataset)]) == (["a"], [(1, 2), (7, 1)])
@@ -193,5 +193,5 @@ def test_queries_take_durations_and_keep_their_columns(tmp_path):
     ("row", "column"), [("a,inf,1", "age"), ("a,-1,1", "age"), ("a,1,", "horizon"), ("a,1,6x", "horizon")]
 )
 def test_a_bad_query_is_refused(tmp_path, row, column):
-    with pytest.raises(UserError, match=f"queries.csv, row 2, column '{column}_seconds'"):
+    with pytest.raises(InputError, match=f"queries.csv, row 2, column '{column}_seconds'"):
         load_queries(saved(tmp_path, "queries.csv", f"item_id,age_seconds,horizon_seconds\n{row}\n"))

@@ -15,7 +15,7 @@ from hawkcast.api.openapi import content, operation, ref
 from hawkcast.api.parameters import read_body
 from hawkcast.api.responses import Refusal, json_response
 from hawkcast.broker.sender import ONCE_HEADER, Message, Sender
-from hawkcast.errors import InvalidInput, Unavailable
+from hawkcast.errors import InputError, Unavailable
 from hawkcast.events.decoding import decode_body
 from hawkcast.events.event import Event
 from hawkcast.shapes import Accepted
@@ -72,7 +72,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
 async def _send_once(backends: Backends, sender: Sender, events: list[Event], key: str, body: bytes) -> None:
     """An earlier attempt may have got only some messages through, so the worker, not the API, drops the copies."""
     if not 0 < len(key) <= MAX_IDEMPOTENCY_KEY_CHARS:
-        raise InvalidInput(f"Idempotency-Key must be 1 to {MAX_IDEMPOTENCY_KEY_CHARS} characters long")
+        raise InputError(f"Idempotency-Key must be 1 to {MAX_IDEMPOTENCY_KEY_CHARS} characters long")
     key_digest, body_digest = _digest(key.encode()), _digest(body)
     seen = await begin_request(backends.store, key_digest, body_digest)
     if seen is Seen.WITH_ANOTHER_BODY:

@@ -8,7 +8,7 @@ from hawkcast.api.items import ItemQuery, LoadedItems, find, find_one, forecast,
 from hawkcast.api.openapi import AT, FORECAST_EXAMPLE, HORIZONS, ITEM_ID, content, operation, parameter, ref
 from hawkcast.api.parameters import Query, read_body, read_horizons
 from hawkcast.api.responses import Refusal, json_response
-from hawkcast.errors import InvalidInput
+from hawkcast.errors import InputError
 from hawkcast.events.decoding import check_id, explain_decode_error, json_text
 from hawkcast.events.times import parse_time
 from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem, QueueAnswer
@@ -62,7 +62,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         most = min(settings.limits.batch_items, MAX_EXPLAINED_ITEMS) if asked.explain else settings.limits.batch_items
         if len(asked.item_ids) > most:
             with_explain = " with explain" if asked.explain else ""
-            raise InvalidInput(f"{len(asked.item_ids)} item_ids: the limit is {most}{with_explain}", "over_limit")
+            raise InputError(f"{len(asked.item_ids)} item_ids: the limit is {most}{with_explain}", "over_limit")
         horizons = read_horizons(asked.horizons, settings)
         at = None if asked.at is None else parse_time(asked.at, "at")
         wanted = [
@@ -83,7 +83,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         limit, horizons = query.number("limit"), query.horizons()
         limit = min(DEFAULT_QUEUE_LIMIT, settings.limits.batch_items) if limit is None else limit
         if limit != int(limit) or not 1 <= limit <= settings.limits.batch_items:
-            raise InvalidInput(f"limit must be a whole number from 1 to {settings.limits.batch_items}")
+            raise InputError(f"limit must be a whole number from 1 to {settings.limits.batch_items}")
         candidates = await top_item_ids(store, max(int(limit), DEFAULT_QUEUE_LIMIT) * _QUEUE_CANDIDATES_PER_PLACE)
         wanted = [ItemQuery(item_id.decode(), None) for item_id in candidates]
         forecasts = _forecasts(backends, find(wanted, await read_values(store, wanted)), horizons, explain=False)

@@ -11,7 +11,7 @@ from hawkcast.api.items import ItemQuery, find_one
 from hawkcast.api.openapi import AT, HORIZON_HELP, ITEM_ID, content, operation, parameter, ref
 from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
-from hawkcast.errors import InvalidInput
+from hawkcast.errors import InputError
 from hawkcast.events.times import parse_duration
 from hawkcast.shapes import ReachAnswer
 
@@ -39,7 +39,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         horizon_text = query.text("horizon")
         horizon = math.inf if horizon_text is None else parse_duration(horizon_text)
         if (total is None) == (factor is None):
-            raise InvalidInput("give either total or factor")
+            raise InputError("give either total or factor")
 
         found, forecaster = await find_one(backends.store, wanted), backends.model.current
         curves = forecaster.curves(found.records.states, found.records.statics(), found.at)

@@ -10,7 +10,7 @@ import typer
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Config, Method, Target
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 PANEL = FILES_PANEL
 HTML_NAME, JSON_NAME = "report.html", "report.json"
@@ -127,9 +127,9 @@ def _seconds(text: str, flag: str, may_be_zero: bool = False) -> float:
 
     seconds = parse_duration(text, flag)
     if math.isinf(seconds):
-        raise UserError(f"{flag} must be finite: no log shows what happened in the end")
+        raise InputError(f"{flag} must be finite: no log shows what happened in the end")
     if not seconds and not may_be_zero:
-        raise UserError(f"{flag} must be above zero")
+        raise InputError(f"{flag} must be above zero")
     return seconds
 
 
@@ -140,14 +140,14 @@ def _share(text: str, flag: str) -> float:
     except ValueError:
         share = math.nan
     if not 0 < share < 1:
-        raise UserError(f"{flag} {quoted(text)} is not a share between 0 and 1, such as 0.25 or 25%")
+        raise InputError(f"{flag} {quoted(text)} is not a share between 0 and 1, such as 0.25 or 25%")
     return share
 
 
 def _column_and_value(text: str) -> tuple[str, str]:
     column, equals, value = text.partition("=")
     if not equals:
-        raise UserError(f"--harmful {quoted(text)} is not COLUMN=VALUE, such as meta_label=rumor")
+        raise InputError(f"--harmful {quoted(text)} is not COLUMN=VALUE, such as meta_label=rumor")
     return column.strip(), value
 
 
@@ -155,7 +155,7 @@ def _check_destination(folder: Path) -> None:
     """Before the work, not after it."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
-        raise UserError(f"{nearest} is a file, and the report needs a folder: choose another --out")
+        raise InputError(f"{nearest} is a file, and the report needs a folder: choose another --out")
     for path in (nearest, *(folder / name for name in (HTML_NAME, JSON_NAME) if (folder / name).exists())):
         if not os.access(path, os.W_OK) or (path != nearest and path.is_dir()):
-            raise UserError(f"{path} cannot be written to: choose another --out")
+            raise InputError(f"{path} cannot be written to: choose another --out")

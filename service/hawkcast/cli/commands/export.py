@@ -27,7 +27,7 @@ def command(
 
     from hawkcast.cli.progress import progress_bars
     from hawkcast.connectors.exporting import export
-    from hawkcast.errors import UserError, quoted
+    from hawkcast.errors import InputError, quoted
     from hawkcast.events.times import parse_time
     from hawkcast.settings import load_settings
 
@@ -35,7 +35,7 @@ def command(
     settings.kafka_servers()
     until_ts = None if until is None else now if until.lower() == "now" else parse_time(until, "--until")
     if until_ts is not None and until_ts > now + settings.limits.future_seconds:
-        raise UserError(f"--until {quoted(until)} is in the future, which has not been observed")
+        raise InputError(f"--until {quoted(until)} is in the future, which has not been observed")
     with progress_bars() as on_progress:
         written = asyncio.run(export(settings, out, until_ts, created_only, on_progress))
     items, events = (shlex.quote(str(out / f"{name}.parquet")) for name in ("items", "events"))

@@ -8,7 +8,7 @@ import typer
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Target
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.events.times import parse_duration
 
 PANEL = FILES_PANEL
@@ -84,7 +84,7 @@ def command(
     )
     may_study = method == "hip" and item is None
     if out and not may_study:
-        raise UserError("--out goes with --method hip and no --item; for one item, use --json")
+        raise InputError("--out goes with --method hip and no --item; for one item, use --json")
     if plot:
         from hawkcast.analysis import figures
 

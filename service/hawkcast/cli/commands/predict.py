@@ -8,7 +8,7 @@ import typer
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import FILES_PANEL, Config, Method, Model, Target
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 PANEL = FILES_PANEL
 
@@ -39,9 +39,9 @@ def command(
 ) -> None:
     """Forecast from files, using only the events up to each query's age."""
     if (age or horizon) if queries else not (age and horizon):
-        raise UserError("pass either --queries FILE, or both --age and --horizon")
+        raise InputError("pass either --queries FILE, or both --age and --horizon")
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in (items, events, queries)):
-        raise UserError(f"--out {out} is one of the input files: choose another name")
+        raise InputError(f"--out {out} is one of the input files: choose another name")
 
     from hawkcast.cli.progress import progress_bars
     from hawkcast.datasets.predicting import answer, every_item_queries, input_notices
@@ -54,7 +54,7 @@ def command(
     settings = load_settings(config, model=model, target=target, method=method)
     ages, horizons = _durations(age, "--age"), _durations(horizon, "--horizon")
     if float("inf") in ages:
-        raise UserError("--age must be finite")
+        raise InputError("--age must be finite")
     forecaster = Forecaster(load_bundle(settings.model), settings.target, settings.method)
     asked = load_queries(queries, read_options) if queries else None
     with progress_bars() as on_progress:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hawkcast.cli import options
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from hawkcast.moderation.watching import FlagSource
@@ -55,9 +55,9 @@ def command(
     settings.kafka_servers()
     delay_seconds = None if review_delay is None else parse_duration(review_delay, "--review-delay")
     if delay_seconds == math.inf:
-        raise UserError("--review-delay must be finite: a review that never happens prevents nothing")
+        raise InputError("--review-delay must be finite: a review that never happens prevents nothing")
     if flags is not None and flags_topic is not None:
-        raise UserError("give either --flags or --flags-topic")
+        raise InputError("give either --flags or --flags-topic")
     from hawkcast.cli.queue_display import json_output, table_output
     from hawkcast.moderation.watching import QueueOptions, watch
 
@@ -82,5 +82,5 @@ def _topic_of_flags(settings: "Settings", topic: str) -> "FlagSource":
     from hawkcast.moderation.messages import read_flag
 
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
-        raise UserError(f"--flags-topic {quoted(topic)} is not a topic's name: use letters, digits and . _ -")
+        raise InputError(f"--flags-topic {quoted(topic)} is not a topic's name: use letters, digits and . _ -")
     return TopicTable(settings, topic, read_flag)

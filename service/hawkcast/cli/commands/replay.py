@@ -8,7 +8,7 @@ import typer
 from hawkcast.cli.file_options import Events, Items, with_read_options
 from hawkcast.cli.options import STREAMS_PANEL, Config, Kafka
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 PANEL = STREAMS_PANEL
 
@@ -47,14 +47,14 @@ def command(
     settings = load_settings(config, kafka=kafka)
     until_age_seconds = math.inf if until_age is None else parse_duration(until_age, "--until-age")
     if speed is not None and not 0 < speed < math.inf:
-        raise UserError("--speed must be a number above 0, such as 60 for a minute each second")
+        raise InputError("--speed must be a number above 0, such as 60 for a minute each second")
     settings.kafka_servers()
 
     with progress_bars() as on_progress:
         dataset = load_dataset(items, events, read_options, on_progress)
         line = replaying.playlist_of(dataset, until_age_seconds)
         if not len(line):
-            raise UserError(f"{events} holds no events to send")
+            raise InputError(f"{events} holds no events to send")
         if timeless := int((np.isnan(dataset.born_at) & np.isnan(dataset.deleted_at)).sum()):
             read_options.on_notice(f"{timeless:,} item(s) have neither created_at nor events, and are not sent")
         asyncio.run(ensure_topics(settings))

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from hawkcast.cli.options import FILES_PANEL
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 PANEL = FILES_PANEL
 _MAX_DAYS, _MAX_BINS = 3650, 100_000
@@ -39,12 +39,12 @@ def command(
 
     duration_seconds = parse_duration(duration, "--duration")
     if not 1 <= duration_seconds <= _MAX_DAYS * DAY:
-        raise UserError(f"--duration must be between 1s and {_MAX_DAYS}d")
+        raise InputError(f"--duration must be between 1s and {_MAX_DAYS}d")
     bin_seconds = parse_duration(bin_width, "--bin") if bin_width else 0.0
     if bin_width and not max(duration_seconds / _MAX_BINS, 1) <= bin_seconds <= duration_seconds:
-        raise UserError(f"--bin must be at least 1s, and divide --duration into 1 to {_MAX_BINS:,} bins")
+        raise InputError(f"--bin must be at least 1s, and divide --duration into 1 to {_MAX_BINS:,} bins")
     if not median_views > 0:
-        raise UserError("--median-views must be above 0")
+        raise InputError("--median-views must be above 0")
     options = Simulation(
         seed=seed,
         items=items,

@@ -18,7 +18,7 @@ from hawkcast.broker.connection import BrokerUnavailable
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.connectors.bluesky.cursor import load_cursor
 from hawkcast.connectors.bluesky.frames import COLLECTIONS, Advisory, parse_frame
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.decoding import check_event
 from hawkcast.settings import Settings
 
@@ -38,7 +38,7 @@ class Bridge:
         try:
             parse_uri(url)
         except (InvalidURI, ValueError):
-            raise UserError(f"--url {quoted(url, 200)} is not a ws:// or wss:// address") from None
+            raise InputError(f"--url {quoted(url, 200)} is not a ws:// or wss:// address") from None
         self._settings, self._url, self._cursor_path = settings, urlsplit(url), cursor_path
         self._server = self._url.netloc.rpartition("@")[2]
         self._is_v2 = "/xrpc/" in self._url.path
@@ -98,7 +98,7 @@ class Bridge:
             return "it no longer has the saved position, so some events are lost"
         cause = f"HTTP {status} {quoted(body, 200)}"
         if status < 500 and status not in _PASSING_STATUSES and not self.counts:
-            raise UserError(f"Jetstream at {self._server} refused the subscription with {cause}: check --url")
+            raise InputError(f"Jetstream at {self._server} refused the subscription with {cause}: check --url")
         return cause
 
     async def _read(self, socket: ClientConnection, resumed_at_us: int) -> None:

@@ -1,13 +1,13 @@
 """Where the bridge is in the feed, and which frames it has seen."""
 
-import os
 from hashlib import blake2b
 from pathlib import Path
 
 import msgspec
 
 from hawkcast.connectors.bluesky.frames import Frame
-from hawkcast.errors import UserError
+from hawkcast.destinations import write_whole
+from hawkcast.errors import InputError
 
 FORMAT_VERSION = 1
 # Servers' clocks differ a little, so a change of server steps back. Frames are remembered for longer than that.
@@ -46,16 +46,10 @@ class Cursor(msgspec.Struct):
 
     def save(self, path: Path) -> None:
         self.recent = {digest: at for digest, at in self.recent.items() if at >= self.time_us - MEMORY_US}
-        partial = path.with_name(f".{path.name}.partial")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
-                file.write(msgspec.json.encode(self))
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        except OSError as error:
-            raise UserError(f"the cursor cannot be saved in {path} ({error.strerror}): pass --cursor-file") from None
+            write_whole(path, msgspec.json.encode(self))
+        except InputError as error:
+            raise InputError(f"the cursor cannot be saved (pass --cursor-file): {error}") from None
 
 
 def load_cursor(path: Path) -> Cursor:
@@ -64,7 +58,9 @@ def load_cursor(path: Path) -> Cursor:
     try:
         saved = path.read_bytes()
         if (version := msgspec.json.decode(saved, type=_CursorVersion).version) > FORMAT_VERSION:
-            raise UserError(f"the cursor in {path} has format {version}, and this release reads up to {FORMAT_VERSION}")
+            raise InputError(
+                f"the cursor in {path} has format {version}, and this release reads up to {FORMAT_VERSION}"
+            )
         return msgspec.json.decode(saved, type=Cursor)
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise UserError(f"{path} is not a saved cursor ({error}): remove it to start at the present") from None
+        raise InputError(f"{path} is not a saved cursor ({error}): remove it to start at the present") from None

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from hawkcast.arrays import Bools, Ints
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 # Rows to blame: a mask, in which null means no.
 Mask = pl.Series | Bools
@@ -103,7 +103,7 @@ class Notices:
 
     def refuse(self, text: str, kind: object, count: int = 1) -> None:
         if not self.skip_bad_rows:
-            raise UserError(text)
+            raise InputError(text)
         self.note(f"skipped {text}", kind, count)
 
     def flush(self) -> None:
@@ -115,7 +115,7 @@ class Notices:
 def stop_at(chunk: Chunk, mask: Mask, header: str, problem: str) -> None:
     """For cells that are ambiguous, not wrong: skipping them would lose good rows."""
     if len(rows := _rows_in(mask)):
-        raise UserError(chunk.describe(rows[0], header, problem))
+        raise InputError(chunk.describe(rows[0], header, problem))
 
 
 def _rows_in(mask: Mask) -> Ints:

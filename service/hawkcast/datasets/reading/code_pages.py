@@ -2,7 +2,7 @@
 
 import re
 
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "big5")
 _NON_ASCII_CELL = re.compile(rb"(?<![^,;\t\r\n\"])[^,;\t\r\n\"\x80-\xff]*+[\x80-\xff][^,;\t\r\n\"]*+")
@@ -60,7 +60,7 @@ def guess_code_page(block: bytes, place: str) -> tuple[str, str] | None:
     if len(likely) == 1:
         return likely[0], readings[likely[0]]
     choices = ", ".join(f"{reading} in {name}" for name, reading in readings.items()) or "in any code page"
-    raise UserError(f"{place}: the text is not UTF-8, and could be {choices}: name its encoding with --encoding")
+    raise InputError(f"{place}: the text is not UTF-8, and could be {choices}: name its encoding with --encoding")
 
 
 def _decoded(text: bytes, encoding: str) -> str | None:

@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from hawkcast.datasets.read_options import DateOrder
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS, 1) for size in (3, 4, 9)}
@@ -101,4 +101,4 @@ def parse_zone(name: str) -> str | int:
             return known
     if lower in _ZONE_HOURS:
         return _ZONE_HOURS[lower] * 3600
-    raise UserError(f"--timezone {quoted(name)} is unknown: use a name such as Europe/Berlin, or +01:00")
+    raise InputError(f"--timezone {quoted(name)} is unknown: use a name such as Europe/Berlin, or +01:00")

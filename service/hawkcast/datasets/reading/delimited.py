@@ -12,7 +12,7 @@ import polars as pl
 
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.reading.chunk import Chunk, Notices
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 # How many fields a row names.
 HeaderScore = Callable[[Sequence[str]], int]
@@ -50,7 +50,7 @@ def read_delimited(
 def _given(delimiter: str | None) -> str | None:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get((delimiter or "").lower(), delimiter)
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
-        raise UserError(f"--delimiter {quoted(delimiter)} is not one ASCII character, or the word tab")
+        raise InputError(f"--delimiter {quoted(delimiter)} is not one ASCII character, or the word tab")
     return delimiter
 
 
@@ -72,13 +72,13 @@ def _find_header(
                 if best is None or rank > best[0]:
                     best = rank, (candidate, index + 1, end, cells)
     if best is None:
-        raise UserError(f"{path} has no header row")
+        raise InputError(f"{path} has no header row")
     delimiter, row, end, cells = best[1]
     names = unguard(pl.Series(cells, dtype=pl.String))
     headers = [name or f"Unnamed: {position}" for position, name in enumerate(names, 1)]
     for header, count in Counter(headers).items():
         if count > 1:
-            raise UserError(f"{path}, row {row}: {count} columns are named {quoted(header)}; rename all but one")
+            raise InputError(f"{path}, row {row}: {count} columns are named {quoted(header)}; rename all but one")
     return delimiter, row, end, headers
 
 
@@ -128,7 +128,7 @@ def _parse_leniently(
         try:
             cells = next(reader)
         except csv.Error as error:
-            raise UserError(
+            raise InputError(
                 f'{place}: a quote is unclosed or out of place ({error}); in quotes, write " as ""'
             ) from None
         if any(cell.strip() for cell in cells[width:]):

@@ -18,7 +18,7 @@ from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk, stop_at
 from hawkcast.datasets.reading.headers import fold_name
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
-from hawkcast.errors import InvalidInput, UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.decoding import check_event
 from hawkcast.events.event import Event, FeatureValue
 from hawkcast.events.limits import Limits
@@ -107,7 +107,7 @@ def features_in_cell(cell: Any, place: str) -> dict[str, Any]:
     if isinstance(cell, str) and not cell.strip():
         return {}
     if not isinstance(found, dict):
-        raise UserError(f'{place}: {quoted(cell)} is not a JSON object of features, such as {{"lang": "en"}}')
+        raise InputError(f'{place}: {quoted(cell)} is not a JSON object of features, such as {{"lang": "en"}}')
     return found
 
 
@@ -118,13 +118,13 @@ def checked_features(features: dict[str, Any], place: str, limits: Limits) -> di
         if isinstance(value, Decimal):
             value = float(value)
         if isinstance(value, list | dict) or value in (math.inf, -math.inf):
-            raise UserError(
+            raise InputError(
                 f"{place}: feature {quoted(name)} is {quoted(value)}, not a finite number, a boolean or text"
             )
         if value is not None and value == value:
             plain[name] = value if isinstance(value, FeatureValue) else str(value)
     try:
         kept = check_event(Event("item", "create", 0, features=plain), 0, 0, limits).features or {}
-    except (InvalidInput, UnicodeError) as error:
-        raise UserError(f"{place}: {error}; {_LEAVE_OUT}") from None
+    except (InputError, UnicodeError) as error:
+        raise InputError(f"{place}: {error}; {_LEAVE_OUT}") from None
     return {name: value for name in plain if (value := kept[name]) is not None}

@@ -7,7 +7,7 @@ from typing import IO
 
 from hawkcast.datasets.reading.chunk import Notices
 from hawkcast.datasets.reading.code_pages import guess_code_page
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 BLOCK_BYTES = 8 * 2**20
 
@@ -24,13 +24,13 @@ def utf8_blocks(file: IO[bytes], path: Path, given: str | None, notices: Notices
     """The `given` encoding is for text that is not Unicode, so one flag serves files that were saved differently."""
     head = file.read(BLOCK_BYTES)
     if head[257:262] == b"ustar":
-        raise UserError(f"{path} is a tar archive: unpack it and name the file or the folder")
+        raise InputError(f"{path} is a tar archive: unpack it and name the file or the folder")
     marked = _marked_encoding(head) or (given if given and not _extends_ascii(given) else None)
     if marked is not None:
         yield from _whole_lines(_transcode(_blocks(head, file), marked, path))
         return
     if head.count(0, 0, 1024) > 32 or head.startswith((b"ARROW1", b"%PDF", b"\x89PNG")):
-        raise UserError(f"{path} is not CSV, JSON Lines or Parquet")
+        raise InputError(f"{path} is not CSV, JSON Lines or Parquet")
 
     line, encoding = 1, None
     for block in _whole_lines(_blocks(head, file)):
@@ -64,7 +64,7 @@ def _extends_ascii(encoding: str) -> bool:
     try:
         return "a,1".encode(encoding).endswith(b"a,1")
     except (LookupError, ValueError):
-        raise UserError(f"--encoding {quoted(encoding)} is unknown: use a name such as cp1252 or gbk") from None
+        raise InputError(f"--encoding {quoted(encoding)} is unknown: use a name such as cp1252 or gbk") from None
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -95,7 +95,7 @@ def _transcode(blocks: Iterator[bytes], encoding: str, path: Path) -> Iterator[b
     except UnicodeDecodeError as error:
         raise _not_in(encoding, path, line, error) from None
     except UnicodeError as error:
-        raise UserError(f"{path} is not {encoding} text ({error}): name its encoding with --encoding") from None
+        raise InputError(f"{path} is not {encoding} text ({error}): name its encoding with --encoding") from None
 
 
 def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -115,9 +115,9 @@ def _place(path: Path, first_line: int, error: UnicodeDecodeError) -> str:
     return f"{path}, line {line}"
 
 
-def _not_in(encoding: str, path: Path, first_line: int, error: UnicodeDecodeError) -> UserError:
+def _not_in(encoding: str, path: Path, first_line: int, error: UnicodeDecodeError) -> InputError:
     near = bytes(error.object[max(error.start - 12, 0) : error.end + 12])
-    return UserError(
+    return InputError(
         f"{_place(path, first_line, error)}: {quoted(near, 100)} is not {encoding} text: "
         "save the whole file as UTF-8, or name its encoding with --encoding"
     )

@@ -21,7 +21,7 @@ from hawkcast.datasets.reading.headers import Layout, creation_column, fold_name
 from hawkcast.datasets.reading.numbering import Numbering
 from hawkcast.datasets.reading.ordering import EventBuffer
 from hawkcast.datasets.reading.timestamps import TimeReader
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import CREATE, DELETE, EVENT_TYPES, TYPE_CODES, EventColumns
 from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS
 
@@ -99,7 +99,7 @@ class EventReader:
     def _counts(self, chunk: Chunk, header: str | None, types: NDArray[np.uint8]) -> Floats:
         if header is None:
             if self._options.cumulative:
-                raise UserError(
+                raise InputError(
                     f"{chunk.path}: --cumulative needs a column of totals; name it with --column count=HEADER"
                 )
             return np.ones(len(chunk))
@@ -117,7 +117,7 @@ class EventReader:
     def _types(self, chunk: Chunk, header: str | None) -> NDArray[np.uint8]:
         if header is None:
             if self._default_code == _UNKNOWN:
-                raise UserError(
+                raise InputError(
                     f"{chunk.path} has no type column: name it with --column type=HEADER, name a column of counts with "
                     "--column view=HEADER, or give every row one type with --event-type view"
                 )
@@ -156,7 +156,7 @@ class EventReader:
                 given = {header.removeprefix(_FEATURE_PREFIX): values[row] for header, values in flat.items()}
                 given |= features_in_cell(nested[row], chunk.place(row, fields.get("features")))
                 features = checked_features(given, place, self._options.limits)
-            except UserError as error:
+            except InputError as error:
                 self._notices.refuse(str(error), "bad features")
                 continue
             create = Description(place, ts, author_id=authors[row], features=features)
@@ -170,7 +170,7 @@ def _code(name: str) -> int:
     if fold_name(name) in ("skip", "ignore"):
         return _SKIP
     if (known := type_of_word(name)) is None:
-        raise UserError(f"--event-type: {quoted(name)} is not one of {', '.join(EVENT_TYPES)} or skip")
+        raise InputError(f"--event-type: {quoted(name)} is not one of {', '.join(EVENT_TYPES)} or skip")
     return TYPE_CODES[known]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES
 
 Role = Literal["items", "events", "queries"]
@@ -103,7 +103,7 @@ def find_layout(headers: Sequence[str], role: Role, path: Path, options: ReadOpt
                     layout.fields[name] = header
                 free = [other for other in free if other != header]
             elif name != "item_id" and (role, name) != ("events", "author_id"):
-                raise UserError(f"{path}: --column names {quoted(wanted)}, but the columns are {_listed(headers)}")
+                raise InputError(f"{path}: --column names {quoted(wanted)}, but the columns are {_listed(headers)}")
 
     for name, groups in _SYNONYMS[role].items():
         for group in (name, *groups):
@@ -119,7 +119,7 @@ def find_layout(headers: Sequence[str], role: Role, path: Path, options: ReadOpt
 
     for name in _REQUIRED[role]:
         if name not in layout.fields:
-            raise UserError(
+            raise InputError(
                 f"{path} has no {name} column among {_listed(headers)}: name it with --column {name}=HEADER"
             )
     layout.others = free
@@ -135,7 +135,7 @@ def _claim(layout: Layout, name: str, matches: list[str], free: list[str], path:
         free.remove(layout.time_of_day)
         matches = [date]
     if len(matches) > 1:
-        raise UserError(f"{path}: each of {_listed(matches)} could be {name}: choose with --column {name}=HEADER")
+        raise InputError(f"{path}: each of {_listed(matches)} could be {name}: choose with --column {name}=HEADER")
     if matches:
         layout.fields[name] = matches[0]
         free.remove(matches[0])
@@ -150,7 +150,7 @@ def _given_columns(options: ReadOptions) -> list[tuple[str, str]]:
     for name, header in options.columns:
         if fold_name(name) not in fields:
             known = ", ".join(dict.fromkeys(fields.values()))
-            raise UserError(f"--column {quoted(f'{name}={header}')}: what comes before = must be one of {known}")
+            raise InputError(f"--column {quoted(f'{name}={header}')}: what comes before = must be one of {known}")
     return [(fields[fold_name(name)], header) for name, header in options.columns]
 
 

@@ -18,7 +18,7 @@ from hawkcast.datasets.reading.descriptions import (
 )
 from hawkcast.datasets.reading.headers import Layout
 from hawkcast.datasets.reading.timestamps import TimeReader
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 
 def read_items(cells: CellReader, times: TimeReader) -> dict[str, Description]:
@@ -41,7 +41,7 @@ def read_items(cells: CellReader, times: TimeReader) -> dict[str, Description]:
                 items[item_id] = min(earlier, item, key=lambda each: each.created_at)
                 cells.notices.note(f"{again}; the row with the earlier created_at is used", "other item")
             else:
-                raise UserError(f"{again}, and differs from {earlier.place}: remove one of them")
+                raise InputError(f"{again}, and differs from {earlier.place}: remove one of them")
     return items
 
 
@@ -81,7 +81,7 @@ def _describe(cells: CellReader, times: TimeReader, chunk: Chunk, layout: Layout
     for header in layout.others:
         name = feature_name(header) if chunk.untyped else header.strip()
         if name in features or name in meta:
-            raise UserError(f"{chunk.path}: two columns are named {quoted(name)}; rename one, or pass --ignore-column")
+            raise InputError(f"{chunk.path}: two columns are named {quoted(name)}; rename one, or pass --ignore-column")
         if name.lower().startswith("meta_"):
             meta[f"meta_{name[5:]}"] = (unguard(chunk.text(header)) if chunk.untyped else chunk.text(header)).to_list()
         else:

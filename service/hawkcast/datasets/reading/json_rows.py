@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from hawkcast.datasets.reading.chunk import Chunk, Notices
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 Record = dict[str, Any]
 
@@ -90,5 +90,5 @@ def _next_record(text: str, position: int) -> tuple[Record, int]:
 def _chunk(path: Path, records: list[Record], lines: list[int]) -> Chunk:
     keys = dict.fromkeys(key for layout in dict.fromkeys(map(tuple, records)) for key in layout)
     if len(keys) * len(records) > 500 * _CHUNK_RECORDS:
-        raise UserError(f"{path}: the objects have {len(keys):,} different keys, so they are not rows of one table")
+        raise InputError(f"{path}: the objects have {len(keys):,} different keys, so they are not rows of one table")
     return Chunk(path, {key: [record.get(key) for record in records] for key in keys}, np.array(lines), "line")

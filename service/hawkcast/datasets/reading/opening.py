@@ -14,7 +14,7 @@ from typing import IO, cast
 
 from backports import zstd
 
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".parquet", ".pq"}
 _ROLES = ("items", "events", "queries")
@@ -25,12 +25,12 @@ _SAVE_AS_CSV = "is a spreadsheet workbook: save the sheet as CSV"
 def find_parts(path: Path, role: str) -> list[Path]:
     """The file itself, or a folder's data files. `role` picks from a folder that holds both items and events."""
     if not path.exists():
-        raise UserError(f"{path}: there is no such file")
+        raise InputError(f"{path}: there is no such file")
     if not path.is_dir():
         return [path]
     names = _choose([part.relative_to(path).as_posix() for part in path.rglob("*") if part.is_file()], role)
     if not names:
-        raise UserError(f"{path}: the folder holds no CSV, JSON Lines or Parquet file of {role}")
+        raise InputError(f"{path}: the folder holds no CSV, JSON Lines or Parquet file of {role}")
     return [path / name for name in names]
 
 
@@ -74,23 +74,23 @@ def decompressed(raw: IO[bytes], path: Path, role: str) -> Iterator[IO[bytes]]:
             elif magic.startswith(b"PK\x03\x04"):
                 yield stack.enter_context(_member(stack.enter_context(zipfile.ZipFile(raw)), path, role))
             elif magic.startswith(b"\xd0\xcf\x11\xe0"):
-                raise UserError(f"{path} {_SAVE_AS_CSV}")
+                raise InputError(f"{path} {_SAVE_AS_CSV}")
             else:
                 yield raw
     except _DAMAGE as error:
-        raise UserError(f"{path} is damaged or cut short: {error}") from None
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
 
 
 def _member(archive: zipfile.ZipFile, path: Path, role: str) -> IO[bytes]:
     names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise UserError(f"{path} {_SAVE_AS_CSV}")
+        raise InputError(f"{path} {_SAVE_AS_CSV}")
     chosen = names if len(names) == 1 else _choose(names, role)
     if len(chosen) > 1:
         chosen = [name for name in chosen if PurePath(name.lower()).name.startswith(role)] or chosen
     if len(chosen) != 1:
-        raise UserError(f"{path} holds {len(chosen)} data files, not one: unpack it and name the file or the folder")
+        raise InputError(f"{path} holds {len(chosen)} data files, not one: unpack it and name the file or the folder")
     try:
         return archive.open(chosen[0])
     except (RuntimeError, NotImplementedError):
-        raise UserError(f"{path} is encrypted or packed in an unusual way: unpack it first") from None
+        raise InputError(f"{path} is encrypted or packed in an unusual way: unpack it first") from None

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from hawkcast.datasets.reading.chunk import Chunk
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 
 MAGIC = b"PAR1"
 
@@ -52,4 +52,4 @@ def _read(location: Path, path: Path, folder: Path, on_fraction: Callable[[float
             on_fraction((start + len(frame)) / max(total, 1))
             yield Chunk(path, dict(frame.to_dict()), np.arange(start + 1, start + 1 + len(frame)))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise UserError(f"{path} is not readable Parquet: {str(error).splitlines()[0]}") from None
+        raise InputError(f"{path} is not readable Parquet: {str(error).splitlines()[0]}") from None

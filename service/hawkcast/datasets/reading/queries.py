@@ -16,7 +16,7 @@ from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk, Notices
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.datasets.reading.source import Source
-from hawkcast.errors import InvalidInput
+from hawkcast.errors import InputError
 from hawkcast.events.times import parse_duration
 
 
@@ -59,7 +59,7 @@ def _durations(cells: CellReader, chunk: Chunk, header: str) -> Floats:
     numbers = cells.read_numerals(chunk, header, read_both_ways(text))
     spelled = {}
     for cell in text.filter(numbers.is_null()).drop_nulls().unique():
-        with suppress(InvalidInput):
+        with suppress(InputError):
             spelled[cell] = parse_duration("inf" if cell == "∞" else _with_point(cell))
     if spelled:
         numbers = numbers.fill_null(text.replace_strict(spelled, default=math.nan, return_dtype=pl.Float64))

@@ -18,7 +18,7 @@ from hawkcast.datasets.reading.encodings import utf8_blocks
 from hawkcast.datasets.reading.headers import Layout, Role, count_fields, find_layout
 from hawkcast.datasets.reading.json_rows import looks_like_json, read_json_rows
 from hawkcast.datasets.reading.opening import decompressed, find_parts, open_raw
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 _TOTALS = r"(?i)\A(?:(?:grand |sub)?totals?|sum|summe|gesamt|```)\W*\z"
 
@@ -74,7 +74,7 @@ class Source:
             if not head:
                 if self.path.is_dir():
                     return
-                raise UserError(f"{part} is empty")
+                raise InputError(f"{part} is empty")
             blocks = itertools.chain([head], blocks)
             if looks_like_json(head):
                 chunks = read_json_rows(blocks, part, notices)

@@ -12,7 +12,7 @@ from hawkcast.datasets.reading import dates, epochs
 from hawkcast.datasets.reading.cells import SHORTENED_NUMBER, CellReader
 from hawkcast.datasets.reading.chunk import Chunk, Notices, stop_at
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.times import LATEST_SECONDS
 
 _TIME_FIELDS = ("ts", "created_at", "observed_until")
@@ -101,7 +101,7 @@ class TimeReader:
                 raise ValueError
             moments = tidy(column).str.to_datetime(pattern.replace(".%f", "%.f"), time_unit="us", strict=False)
         except (pl.exceptions.PolarsError, ValueError):
-            raise UserError(f"--time-format {quoted(pattern)} is not unix, excel or a pattern like %d.%m.%Y") from None
+            raise InputError(f"--time-format {quoted(pattern)} is not unix, excel or a pattern like %d.%m.%Y") from None
         others = pl.select(pl.when(moments.is_null()).then(column)).to_series()
         remark = "does not fit --time-format, and is read without it"
         self._notices.note_cells(chunk, others.is_not_null(), header, remark)

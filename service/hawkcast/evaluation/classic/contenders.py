@@ -13,7 +13,7 @@ from hawkcast.arrays import Bools, Floats, Ints
 from hawkcast.classic import Cascade, Fit, Series, fit
 from hawkcast.classic.hip import MAX_HORIZON_BINS
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.evaluation.classic import learned
 from hawkcast.evaluation.classic.learned import PastSuccess
 from hawkcast.evaluation.queries import ScoredQueries
@@ -114,7 +114,7 @@ def _answer_by_hip(answers: ContenderAnswers, dataset: Dataset, target: str, mom
         try:
             bins = min(int(horizon / bin_seconds), MAX_HORIZON_BINS) + 1
             means.append(model.mean(horizon, np.repeat(series.promotions[-1:], bins)))
-        except UserError:  # the horizon spans too many bins
+        except InputError:  # the horizon spans too many bins
             means.append(np.inf)
     _record(answers, moment, model, means, started)
 

@@ -7,7 +7,7 @@ import lightgbm
 import numpy as np
 
 from hawkcast.arrays import Floats
-from hawkcast.errors import UserError
+from hawkcast.errors import InputError
 from hawkcast.model.trees import kernel
 from hawkcast.model.trees.codes import Unsupported
 from hawkcast.model.trees.layout import PackedTrees, lay_out
@@ -59,14 +59,14 @@ class Trees:
 
 
 def load_trees(model_texts: Sequence[str]) -> Trees:
-    """Raises UserError if a model is damaged."""
+    """Raises InputError if a model is damaged."""
     models = [parse_model(text, f"model {index + 1}") for index, text in enumerate(model_texts)]
     if len({model.feature_count for model in models}) != 1:
-        raise UserError("the models do not all take the same features" if models else "there are no models")
+        raise InputError("the models do not all take the same features" if models else "there are no models")
     try:
         boosters = [lightgbm.Booster(model_str=model.checked_text) for model in models]
     except lightgbm.basic.LightGBMError as error:
-        raise UserError(f"LightGBM cannot load a model: {error}") from None
+        raise InputError(f"LightGBM cannot load a model: {error}") from None
     reference = Trees(boosters, None)
     try:
         compiled = Trees(boosters, lay_out(models))

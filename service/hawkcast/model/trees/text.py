@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkcast.arrays import Floats, Ints
-from hawkcast.errors import UserError, quoted
+from hawkcast.errors import InputError, quoted
 
 # Bits of a node's decision type.
 CATEGORICAL, MISSING_GOES_LEFT, ZERO_IS_MISSING, NAN_IS_MISSING = 1, 2, 4, 8
@@ -45,7 +45,7 @@ def parse_model(text: str, name: str) -> TreeModel:
     try:
         return _parse(text)
     except (ValueError, OverflowError) as error:
-        raise UserError(f"{name} is not a usable LightGBM model: {error}") from None
+        raise InputError(f"{name} is not a usable LightGBM model: {error}") from None
 
 
 def places_within(counts: Ints) -> Ints:
