@@ -1,10 +1,22 @@
-"""A plain Kafka consumer and producer, as a user would write them."""
+"""A plain Kafka consumer, producer and admin client, as a user would write them."""
 
 import json
+from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
 
 from hawkcast.broker.connection import client_options
+
+
+@asynccontextmanager
+async def admin_client(settings):
+    admin = AIOKafkaAdminClient(**client_options(settings))
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
 
 
 async def read_topic(settings, topic):
