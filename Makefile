@@ -8,7 +8,7 @@ demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags w
 	@exec $(BIN)/hawkcast demo $(ARGS)
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 check: install
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 import os
+import sys
 import uuid
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from hypothesis import HealthCheck
@@ -8,35 +10,60 @@ from hypothesis import settings as hypothesis_settings
 from hawkcast.runtime.embedded import embedded_servers
 from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
-from tests.support.servers import Kafka, Redis, missing_tools
+from tests.support.servers import SERVER_TOOLS, Kafka, Redis
+from tests.support.sharing import shared
+from tests.support.tools import make_path_bare, require
+
+pytest_plugins = ["tests.support.skips"]
+
+# These take longest. If one of them came last, the other processes would sit idle until it ended.
+FIRST = ["tests/faults/", "tests/deploy/test_stack.py", "tests/worker/", "tests/api/", "tests/runtime/", "tests/cli/"]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 hypothesis_settings.load_profile("seeded")
 
+make_path_bare()
 for name in [name for name in os.environ if name.startswith("HAWKCAST_")]:
     del os.environ[name]
+# Many container images set this. Each process that a test starts would then compile every library anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("CI"):
-        report.outcome, report.longrepr = "failed", f"a skip is a failure in CI: {report.longrepr}"
-    return report
+def pytest_configure():
+    try:
+        import lightgbm  # noqa: F401
+    except OSError as error:
+        advice = "run `apt install libgomp1`, `dnf install libgomp` or `brew install libomp`"
+        raise pytest.UsageError(f"LightGBM needs OpenMP: {advice} ({error})") from None
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: [*map(item.nodeid.startswith, FIRST), True].index(True))
 
 
 @pytest.fixture(scope="session")
 def production_tools():
-    if missing := missing_tools():
-        pytest.skip(f"the tests against Apache Kafka and Redis need {', '.join(missing)} on the PATH")
+    require(*SERVER_TOOLS)
 
 
 @pytest.fixture(scope="session")
-def apache_pair(production_tools, tmp_path_factory):
-    with Kafka(tmp_path_factory.mktemp("kafka")) as kafka, Redis(tmp_path_factory.mktemp("redis")) as redis:
-        yield {"kafka": kafka.address, "redis": redis.url}
+def apache_pair(production_tools, tmp_path_factory, pytestconfig):
+    """One pair for the whole run. A test that stops or freezes a server must start its own."""
+
+    @contextmanager
+    def start():
+        with Kafka(tmp_path_factory.mktemp("kafka")) as kafka, Redis(tmp_path_factory.mktemp("redis")) as redis:
+            yield {"kafka": kafka.address, "redis": redis.url}
+
+    own_folder = tmp_path_factory.getbasetemp()
+    run_folder = own_folder.parent if hasattr(pytestconfig, "workerinput") else own_folder
+    # Left after the last test, so that waiting for the other processes counts against no test's timeout.
+    pytestconfig.add_cleanup((stack := ExitStack()).close)
+    return stack.enter_context(shared(run_folder / "apache", start))
 
 
 @pytest.fixture(scope="session")

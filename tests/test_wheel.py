@@ -1,18 +1,15 @@
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 from hawkcast.model.bundle import load_bundle
-
-ROOT = Path(__file__).parents[1]
+from tests.support.paths import ROOT
+from tests.support.tools import tool
 
 
 def test_the_wheel_holds_every_file_of_the_package_and_finds_its_starter_bundle(tmp_path):
-    uv = shutil.which("uv") or ROOT / ".tools" / "bin" / "uv"
-    subprocess.run([uv, "build", "--quiet", "--out-dir", tmp_path, ROOT], check=True)
+    subprocess.run([tool("uv"), "build", "--quiet", "--out-dir", tmp_path, ROOT], check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site := tmp_path / "site")
         packed = set(wheel.namelist())

@@ -15,7 +15,8 @@ from hawkcast.model.bundle import load_bundle
 from load_tests.bench import cost_curve, ingest, live, memory, offline, serving, trees
 from load_tests.bench.report import print_figures
 from load_tests.bench.stage import Stage, stolen_share, uv_command
-from tests.support.servers import missing_tools
+from tests.support.servers import SERVER_TOOLS
+from tests.support.tools import install_advice
 
 
 def starter_trees(stage):
@@ -42,7 +43,9 @@ def main():
     parser.add_argument("--scale", type=float, default=1, help="shrink the workloads, for a quick try")
     parser.add_argument("--out", type=Path, default=Path("results"), help="folder for bench.json and the plot")
     options = parser.parse_args()
-    if missing := missing_tools() + ["wrk"] * (shutil.which("wrk") is None) + ["uv"] * (uv_command() is None):
+    if advice := install_advice(*SERVER_TOOLS):
+        sys.exit(f"for the benchmarks, {advice}")
+    if missing := ["wrk"] * (shutil.which("wrk") is None) + ["uv"] * (uv_command() is None):
         sys.exit(f"the benchmarks need {', '.join(missing)} on the PATH")
 
     options.out.mkdir(parents=True, exist_ok=True)

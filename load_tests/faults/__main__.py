@@ -11,7 +11,8 @@ from pathlib import Path
 from load_tests.faults.rig import Rig
 from load_tests.faults.scenarios import FINAL, REPEATABLE
 from load_tests.faults.verify import verify
-from tests.support.servers import missing_tools
+from tests.support.servers import SERVER_TOOLS
+from tests.support.tools import install_advice
 
 
 def main():
@@ -23,8 +24,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="FAULT")
     parser.add_argument("--stores", nargs="+", choices=["redis", "cluster"], default=["redis", "cluster"])
     options = parser.parse_args()
-    if missing := missing_tools():
-        sys.exit(f"the fault runs need {', '.join(missing)} on the PATH")
+    if advice := install_advice(*SERVER_TOOLS):
+        sys.exit(f"for the fault runs, {advice}")
 
     repeated = REPEATABLE[1:] * options.rounds
     random.Random(options.seed).shuffle(repeated)

@@ -4,13 +4,12 @@ import asyncio
 import random
 from contextlib import ExitStack
 
-from aiokafka.admin import AIOKafkaAdminClient
-
 from hawkcast.runtime.processes import LOOPBACK, free_port
 from hawkcast.settings import load_settings
 from load_tests.faults.traffic import Traffic
 from tests.support.servers import Kafka, Redis
 from tests.support.service import Service, eventually
+from tests.support.topics import admin_client
 
 SESSION_SECONDS = 6
 CLUSTER_SLOTS = 16384
@@ -57,12 +56,8 @@ class Rig(ExitStack):
 
     def admin(self, work):
         async def run():
-            client = AIOKafkaAdminClient(bootstrap_servers=self.kafka.address)
-            await client.start()
-            try:
+            async with admin_client(self.settings) as client:
                 return await work(client)
-            finally:
-                await client.close()
 
         return asyncio.run(run())
 

@@ -6,7 +6,7 @@ import time
 import polars as pl
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.admin import RecordsToDelete
 
 from hawkcast.broker.connection import client_options
 from hawkcast.broker.sender import ONCE_HEADER, Message, Sender
@@ -16,7 +16,7 @@ from hawkcast.connectors.exporting import export
 from hawkcast.errors import InputError
 from hawkcast.settings import load_settings
 from tests.support.files import described, load, rows, saved
-from tests.support.topics import produce
+from tests.support.topics import admin_client, produce
 
 
 def view(item_id, ts, **fields):
@@ -90,10 +90,8 @@ async def test_aborted_transactions_are_left_out_and_expired_messages_reported(t
         await producer.begin_transaction()
         await producer.send_and_wait(settings.events_topic, json.dumps(view("aborted", 3)).encode(), partition=0)
         await producer.abort_transaction()
-    admin = AIOKafkaAdminClient(**client_options(settings))
-    await admin.start()
-    await admin.delete_records({TopicPartition(settings.events_topic, 0): RecordsToDelete(before_offset=1)})
-    await admin.close()
+    async with admin_client(settings) as admin:
+        await admin.delete_records({TopicPartition(settings.events_topic, 0): RecordsToDelete(before_offset=1)})
     dataset, notices = await exported(settings, tmp_path)
     assert dataset.item_ids == ["kept"]
     assert "already deleted the first 1 message(s)" in notices

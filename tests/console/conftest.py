@@ -1,33 +1,19 @@
-import shutil
 import time
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.support.browser import chromium
 from tests.support.service import BRISK, Service, eventually
 
-QUIET_BROWSER = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
 WIDE = {"width": 1400, "height": 900}
 
 
-@pytest.fixture(scope="session")
-def chromium():
-    if path := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"):
-        return path
-    pytest.skip("the console's tests need chromium on the PATH")
-
-
 @pytest.fixture(scope="module")
-def browser(chromium):
-    """Playwright keeps an event loop running on this thread, so it is stopped before any asyncio test starts."""
+def browser():
     expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER)
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture
@@ -50,7 +36,7 @@ def visit(browser):
 
 
 @pytest.fixture(scope="module")
-def service(chromium, embedded_pair, isolated, tmp_path_factory):
+def service(browser, embedded_pair, isolated, tmp_path_factory):
     """A pipeline with the items large, medium and small, and the deleted item `removed`."""
     with Service("up", tmp_path_factory.mktemp("console"), isolated(embedded_pair, **BRISK, partitions=1)) as service:
         now, events = time.time(), [{"item_id": "removed", "type": "delete"}]

@@ -10,7 +10,8 @@ import yaml
 from hawkcast.settings import Settings
 from tests.support.compose import COMPOSE_FILE, VARIABLE, command_of, load_compose
 from tests.support.monitoring import GRAFANA, PROMETHEUS
-from tests.support.servers import POM, ROOT
+from tests.support.paths import ROOT
+from tests.support.servers import POM
 from tests.support.tools import tool
 
 SERVICES = load_compose()["services"]
@@ -27,7 +28,8 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 )
 def test_the_linters_pass(command):
     name, *arguments = command.split()
-    run = subprocess.run([tool(name), *arguments], cwd=ROOT, capture_output=True, text=True)
+    program = tool(name) if name == "docker-compose" else name  # the others are Python packages
+    run = subprocess.run([program, *arguments], cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
 
 

@@ -10,7 +10,7 @@ from hawkcast.errors import InputError
 from hawkcast.events.limits import Limits
 from hawkcast.settings import Settings, load_settings
 from tests.support.manual import table_rows
-from tests.support.servers import ROOT
+from tests.support.paths import ROOT
 
 EXAMPLE = ROOT / "config" / "hawkcast.example.toml"
 NO_DEFAULT = "# no default"

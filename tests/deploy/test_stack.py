@@ -16,9 +16,9 @@ from hawkcast.runtime.processes import LOOPBACK
 from hawkcast.settings import load_settings
 from tests.support.compose import LocalCompose
 from tests.support.monitoring import ALERTS, CATALOGUE, DASHBOARDS, PANELS, queries, selectors
-from tests.support.servers import frozen
+from tests.support.servers import SERVER_TOOLS, frozen
 from tests.support.service import eventually
-from tests.support.tools import tool
+from tests.support.tools import require
 from tests.support.topics import produce, read_topic
 
 ROUNDS, ITEMS = 3, 30
@@ -90,8 +90,8 @@ def freeze_redis_briefly(stack):
 
 
 @pytest.fixture(scope="module")
-def stack(production_tools, tmp_path_factory):
-    tool("prometheus")
+def stack(tmp_path_factory):
+    require(*SERVER_TOOLS, "prometheus", "curl", "wget", "bash", "redis-cli")
     with Stack(tmp_path_factory.mktemp("compose"), HAWKCAST_HORIZONS="2s,1h,inf") as stack:
         stack.up()
         eventually(lambda: stack.values("count(count by (instance) (hawkcast_lag_messages))") == [2])

@@ -1,14 +1,12 @@
 """The whole backtest, on small simulated logs."""
 
 import json
-import shutil
 import sys
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 from rich.console import Console
 
 from hawkcast.cli.main import main
@@ -23,6 +21,7 @@ from hawkcast.evaluation.tables import Column, Estimate, Table
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.simulation.simulate import Simulation, simulate
+from tests.support.browser import chromium
 
 MARKUP = "<img src=x>[/b]$\\bad{$"
 OPTIONS = EvaluationOptions(max_rows=2000, horizon_seconds=(HOUR, 6 * HOUR, DAY), capacities=(0.1,))
@@ -88,14 +87,18 @@ def test_nothing_after_the_split_reaches_the_model(dataset, result):
     assert log_errors(changed) != log_errors(result)
 
 
-def test_the_report_stands_alone_and_shows_names_as_text(result, tmp_path):
+@pytest.fixture
+def marked_up(result):
     extra = Table(MARKUP, [Column("a", MARKUP), Column("b", "B")], [[MARKUP, Estimate(0.5, 0.25, np.nan)]], [MARKUP])
-    result = replace(result, classic=[extra])
-    (tmp_path / "report.html").write_text(to_html(result, MARKUP), encoding="utf-8")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium") or shutil.which("google-chrome"))
+    return replace(result, classic=[extra])
+
+
+def test_the_report_stands_alone_and_shows_names_as_text(request, tmp_path):
+    with chromium() as browser:
+        result = request.getfixturevalue("marked_up")  # no backtest for a test that is skipped
+        (tmp_path / "report.html").write_text(to_html(result, MARKUP), encoding="utf-8")
         page, requests = browser.new_page(viewport={"width": 380, "height": 700}), []
-        page.on("request", lambda request: requests.append(request.url))
+        page.on("request", lambda sent: requests.append(sent.url))
         page.goto((tmp_path / "report.html").as_uri())
         text = page.inner_text("body")
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
@@ -107,10 +110,12 @@ def test_the_report_stands_alone_and_shows_names_as_text(result, tmp_path):
     assert all(sample.item_id in text for sample in result.samples)
     assert text.count(MARKUP) == len(result.samples) + 6
 
+
+def test_the_terminal_and_the_json_show_names_as_text(marked_up):
     console = Console(width=80, record=True)
-    print_backtest(result, console)
+    print_backtest(marked_up, console)
     assert console.export_text().count(MARKUP) == 4
-    assert json.loads(to_json(result))["classic"][0]["rows"] == [
+    assert json.loads(to_json(marked_up))["classic"][0]["rows"] == [
         {"a": MARKUP, "b": {"value": 0.5, "low": 0.25, "high": None}}
     ]
 

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import yaml
 
 from hawkcast.runtime.processes import LOOPBACK, Child, free_port
-from tests.support.servers import ROOT, START_SECONDS, kafka_classpath
+from tests.support.paths import ROOT
+from tests.support.servers import START_SECONDS, kafka_java
 from tests.support.service import HAWKCAST
 from tests.support.tools import tool
 
@@ -105,22 +106,24 @@ class LocalCompose(ExitStack):
         assert re.search(_BINDS[name], " ".join([*map("=".join, settings.items()), *arguments]))
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("KAFKA_")}
         environment = inherited | settings
-        command = [*self._entry_point(name, environment), *arguments]
+        command = self._command(name, environment, arguments)
         child = Child(name, command, self.folder / f"{name}-{len(self.containers[name])}.log", environment)
         self.callback(child.process.wait)
         self.callback(child.process.kill)
-        _, *check = map(local, service.get("healthcheck", {"test": ["CMD", "true"]})["test"])
-        self.containers[name].append(Container(child, ports, [tool(check[0]), *check[1:]]))
+        check = [local(part) for part in service.get("healthcheck", {}).get("test", [])[1:]]
+        self.containers[name].append(Container(child, ports, check and [tool(check[0]), *check[1:]]))
         return self.containers[name][-1]
 
-    def _entry_point(self, name, environment):
+    def _command(self, name, environment, arguments):
         if name == "kafka":
-            return self._set_up_kafka(environment)
-        return {"redis": [], "prometheus": ["prometheus"]}.get(name, HAWKCAST)
+            return [*self._set_up_kafka(environment), *arguments]
+        if name == "redis":
+            return [tool(arguments[0]), *arguments[1:]]
+        return [tool("prometheus"), *arguments] if name == "prometheus" else [*HAWKCAST, *arguments]
 
     def _set_up_kafka(self, environment):
         """The image calls this class, which turns KAFKA_* variables into server.properties and formats the log."""
-        java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", kafka_classpath()]
+        java = kafka_java()
         folders = {kind: self.volume(f"kafka-{kind}") for kind in ("default", "mounted", "final")}
         for name in "server.properties", "log4j2.yaml", "tools-log4j2.yaml":
             (folders["default"] / name).touch()

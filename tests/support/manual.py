@@ -1,6 +1,6 @@
 """Tables in the pages under docs/."""
 
-from tests.support.servers import ROOT
+from tests.support.paths import ROOT
 
 
 def table_rows(page, first_heading):

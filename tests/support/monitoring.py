@@ -7,7 +7,7 @@ import yaml
 from prometheus_client.metrics import MetricWrapperBase
 
 from hawkcast import metrics
-from tests.support.servers import ROOT
+from tests.support.paths import ROOT
 
 PROMETHEUS, GRAFANA = ROOT / "config" / "prometheus", ROOT / "config" / "grafana"
 

@@ -1,9 +1,7 @@
 """Real Apache Kafka and Redis on loopback, for tests, fault runs and benchmarks."""
 
-import fcntl
 import hashlib
 import os
-import shutil
 import signal
 import subprocess
 import uuid
@@ -14,24 +12,28 @@ from pathlib import Path
 import redis
 
 from hawkcast.runtime.processes import LOOPBACK, Child, accepts_connections, free_port
+from tests.support.paths import CACHE, ROOT
+from tests.support.sharing import locked
+from tests.support.tools import tool
 
-ROOT = Path(__file__).parents[2]
 POM = ROOT / "tests" / "kafka" / "pom.xml"
 START_SECONDS = 180
+SERVER_TOOLS = "java", "mvn", "redis-server"
 
 
-def missing_tools():
-    return [tool for tool in ("java", "mvn", "redis-server") if shutil.which(tool) is None]
+def kafka_java(quick_start=True):
+    """The command that runs a class of Kafka's."""
+    compiler = ["-XX:TieredStopAtLevel=1"] if quick_start else []
+    return [tool("java"), "-Xmx1g", "-XX:+UseSerialGC", *compiler, "-cp", _kafka_classpath()]
 
 
-def kafka_classpath():
+def _kafka_classpath():
     """Have Maven fetch the broker, once for each version of the pom."""
-    jars = ROOT / ".cache" / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = CACHE / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
     jars.mkdir(parents=True, exist_ok=True)
-    with (jars / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked(jars / "lock"):
         if not (jars / "complete").exists():
-            command = ["mvn", "-q", "-B", "-f", POM, "dependency:copy-dependencies", f"-DoutputDirectory={jars}"]
+            command = [tool("mvn"), "-q", "-B", "-f", POM, "dependency:copy-dependencies", f"-DoutputDirectory={jars}"]
             subprocess.run(command, check=True)
             (jars / "complete").touch()
     return f"{jars}/*"
@@ -94,8 +96,7 @@ class Kafka(Server):
         }
         self.config = self.folder / "server.properties"
         self.config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        compiler = ["-XX:TieredStopAtLevel=1"] if quick_start else []
-        self.java = ["java", "-Xmx1g", "-XX:+UseSerialGC", *compiler, "-cp", kafka_classpath()]
+        self.java = kafka_java(quick_start)
         cluster_id = urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
         format_command = ["kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", self.config, *format_arguments]
         subprocess.run([*self.java, *format_command], check=True, capture_output=True)
@@ -115,7 +116,7 @@ class Redis(Server):
         self.folder.mkdir(parents=True, exist_ok=True)
         self.url = f"{'rediss' if tls else 'redis'}://{LOOPBACK}:{self.port}"
         ports = ["--port", "0", "--tls-port", str(self.port)] if tls else ["--port", str(self.port)]
-        self.command = ["redis-server", "--bind", LOOPBACK, *ports, "--save", "", *map(str, arguments)]
+        self.command = [tool("redis-server"), "--bind", LOOPBACK, *ports, "--save", "", *map(str, arguments)]
 
     def start(self):
         self.child = Child("Redis", self.command, self.folder / "redis.log", env=None)
