@@ -1,6 +1,7 @@
-"""The bytes of one item in Redis: a fixed-size part, then its static features as MessagePack.
+"""The bytes of the records in Redis. The Lua scripts take their offsets from here.
 
-The size is chosen so that the record and ten static features fit Redis's 768-byte allocation class.
+An item's record is a fixed-size part, then its static features as MessagePack. The size is chosen so that the record
+and ten static features fit Redis's 768-byte allocation class.
 """
 
 from collections.abc import Sequence
@@ -17,13 +18,18 @@ from hawkcast.state.authors import HISTORY_STEP
 from hawkcast.state.item_state import BUCKETS, RINGS, STATE, TYPES, States, empty_states
 
 RECORD_VERSION = 1
-STAMP = slice(2, 8)
-STAMP_BYTES = STAMP.stop - STAMP.start
+STAMP_BYTES = 6
+AUTHOR_VERSION = b"\x01"
+
+
+def field_bytes(layout: np.dtype[np.void], name: str) -> slice:
+    assert layout.fields is not None
+    kind, start = layout.fields[name][:2]
+    return slice(start, start + kind.itemsize)
 
 
 def _columns(first_field: str, next_field: str) -> tuple[int, int]:
-    assert STATE.fields is not None
-    return STATE.fields[first_field][1] // 8, STATE.fields[next_field][1] // 8
+    return field_bytes(STATE, first_field).start // 8, field_bytes(STATE, next_field).start // 8
 
 
 # Runs of STATE's numbers, by how they are stored.
@@ -45,6 +51,12 @@ RECORD = np.dtype(
     ]
 )
 FIXED_BYTES = RECORD.itemsize
+STAMP = field_bytes(RECORD, "stamp")
+
+# An author's record is AUTHOR_VERSION, and then one of these for each of their latest items.
+OUTCOME = np.dtype(
+    [("item", "<u8"), ("created_at", "<f8"), ("total", "<f8"), ("counts", "<f4", (TYPES,)), ("delay_seconds", "<f4")]
+)
 
 # A real takes 40 bits: 7 of exponent, from 2^-40 up, and 33 of mantissa. With float32, rounding would depend enough on
 # how events were batched to tip a tree's split now and then, and the service would disagree with `predict`.

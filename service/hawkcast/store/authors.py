@@ -9,15 +9,10 @@ import numpy as np
 from hawkcast.arrays import Floats
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE, Event
 from hawkcast.state.authors import RECENT_ITEMS, as_stored, id_hash, outcomes, summarise
-from hawkcast.state.item_state import TYPES, States
-from hawkcast.state.record import UnreadableRecord
+from hawkcast.state.item_state import States
+from hawkcast.state.record import AUTHOR_VERSION, OUTCOME, UnreadableRecord
 from hawkcast.store.connection import Store
 from hawkcast.store.profiles import Profile, pack_statics
-
-AUTHOR_VERSION = b"\x01"
-OUTCOME = np.dtype(
-    [("item", "<u8"), ("created_at", "<f8"), ("total", "<f8"), ("counts", "<f4", (TYPES,)), ("delay_seconds", "<f4")]
-)
 
 # One spare, so that a create which is read again still finds as many items before its own.
 _KEPT_ITEMS = RECENT_ITEMS + 1

@@ -4,9 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from functools import cache
-from hashlib import sha1
-from importlib.resources import files
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,6 +16,7 @@ from hawkcast.cancellation import keeping_cancellation
 from hawkcast.errors import InputError, Unavailable
 from hawkcast.settings import Settings
 from hawkcast.store.keys import Keys
+from hawkcast.store.scripts import script
 from hawkcast.tls import tls_context
 
 log = logging.getLogger(__name__)
@@ -69,7 +67,7 @@ class Store:
 
     async def run(self, script_name: str, keys: Sequence[bytes], arguments: Sequence[Argument]) -> Any:
         """Run one of the scripts in `lua/`."""
-        source, digest = _script(script_name)
+        source, digest = script(script_name)
         async with self.session() as client:
             try:
                 return await client.execute_command("EVALSHA", digest, len(keys), *keys, *arguments)
@@ -141,9 +139,3 @@ def _client(settings: Settings, timeout_seconds: float) -> Redis | RedisCluster:
     if settings.redis_cluster:
         return RedisCluster.from_url(url, **options)
     return Redis.from_pool(BlockingConnectionPool.from_url(url, max_connections=_MAX_CONNECTIONS, **options))
-
-
-@cache
-def _script(name: str) -> tuple[bytes, str]:
-    source = (files("hawkcast.store") / "lua" / f"{name}.lua").read_bytes()
-    return source, sha1(source, usedforsecurity=False).hexdigest()

@@ -1,7 +1,8 @@
 -- Record that claimed items have been published: rank them in the queue and set their next turn.
 -- KEYS: the shard's due set, its queue, then the items.
 -- ARGV: a MessagePack header, and the stamps of the records that were published (zeros for an expired item).
-local settle, stamps, no_stamp = cmsgpack.unpack(ARGV[1]), ARGV[2], string.rep('\0', 6)
+$has_changed
+local settle, stamps = cmsgpack.unpack(ARGV[1]), ARGV[2]
 local clock = redis.call('TIME')
 local now_ms = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
@@ -9,7 +10,6 @@ for index, outcome in ipairs(settle.outcomes) do
   local key = KEYS[2 + index]
   local id = string.sub(key, settle.id_start)
   local refresh_ms, rank = outcome[1], outcome[2]
-  local stamp = redis.call('GETRANGE', key, 2, 7)
 
   if rank then
     redis.call('ZADD', KEYS[2], rank, id)
@@ -17,7 +17,7 @@ for index, outcome in ipairs(settle.outcomes) do
     redis.call('ZREM', KEYS[2], id)
   end
 
-  if (stamp == '' and no_stamp or stamp) ~= string.sub(stamps, 6 * index - 5, 6 * index) then
+  if has_changed(key, stamps, index) then
     -- What was sent is out of date, and may even have overtaken a newer message from another worker.
     redis.call('ZADD', KEYS[1], 'LT', string.format('%d', now_ms + settle.stale_delay_ms), id)
   elseif refresh_ms then

@@ -1,6 +1,7 @@
 -- Store a batch's records and its offsets together, or do nothing. Returns 1 or 0.
 -- KEYS: the shard's offsets, its due set, the items, then the once markers.
 -- ARGV: the five values named below, then one record for each item.
+$has_changed
 local write, new_stamp, shard_stamp_seen, stamps_seen, urgencies = cjson.decode(ARGV[1]), unpack(ARGV, 2, 5)
 local items = #ARGV - 5
 
@@ -17,10 +18,8 @@ end
 
 -- Another worker has written to this shard since the read, perhaps to one of these items.
 if (shard_stamp or '') ~= shard_stamp_seen then
-  local no_stamp = string.rep('\0', 6)
   for item = 1, items do
-    local stamp = redis.call('GETRANGE', KEYS[2 + item], 2, 7)
-    if (stamp == '' and no_stamp or stamp) ~= string.sub(stamps_seen, 6 * item - 5, 6 * item) then
+    if has_changed(KEYS[2 + item], stamps_seen, item) then
       return 0
     end
   end
