@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from hawkcast.broker.packing import FULL_MESSAGE_BYTES
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.connectors import replaying
 from hawkcast.connectors.replaying import Pace, playlist_of, replay, shift_to_now
@@ -67,7 +68,7 @@ async def test_a_busy_item_is_split_into_messages_that_the_broker_takes(tmp_path
     await replay(playlist_of(dataset), settings)
     found = await on_topic(settings)
     assert [event.ts for _, events in found for event in events] == list(range(3000))
-    assert max(len(record.value) for record, _ in found) <= replaying.MAX_MESSAGE_BYTES
+    assert max(len(record.value) for record, _ in found) < 1.1 * FULL_MESSAGE_BYTES
     assert len(found) < 30
 
 

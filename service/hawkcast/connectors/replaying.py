@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints
 from hawkcast.broker.connection import BrokerUnavailable
-from hawkcast.broker.sender import Message, Sender
+from hawkcast.broker.packing import pack_by_item
+from hawkcast.broker.sender import Sender
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.errors import InputError, quoted
@@ -20,13 +20,9 @@ from hawkcast.events.event import EVENT_TYPES, Event
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
 
-# A quarter of Kafka's default limit.
-MAX_MESSAGE_BYTES = 256 * 1024
-
 _ROUND_EVENTS = 20_000
 _STALL_SECONDS = 30
 _SHORTEST_SLEEP_SECONDS = 0.02
-_encode = msgspec.json.Encoder().encode
 
 
 class Pace(NamedTuple):
@@ -101,7 +97,7 @@ async def replay(
                 if stop <= sent:
                     await asyncio.sleep(max(pace.wall_time(line.ts[sent]) - time.time(), _SHORTEST_SLEEP_SECONDS))
                     continue
-            await sender.send(settings.events_topic, _messages(line, slice(sent, stop), shift_seconds))
+            await sender.send(settings.events_topic, pack_by_item(_events(line, slice(sent, stop), shift_seconds)))
             sent = stop
         on_progress("Sending events", sent, len(line))
     except BrokerUnavailable as error:
@@ -124,25 +120,6 @@ def _refuse_future_events(line: Playlist, shift_seconds: float, pace: Pace | Non
                 f"clock, and the worker takes {limit_seconds:g} s at most, so nothing was sent: check the times and "
                 "--timezone, or pass --shift-to-now"
             )
-
-
-def _messages(line: Playlist, positions: slice, shift_seconds: float) -> Iterator[Message]:
-    by_item: dict[str, list[Event]] = {}
-    for event in _events(line, positions, shift_seconds):
-        by_item.setdefault(event.item_id, []).append(event)
-    for item_id, events in by_item.items():
-        for value in _values(events):
-            yield Message(item_id.encode(), value)
-
-
-def _values(events: list[Event]) -> Iterator[bytes]:
-    value = _encode(events if len(events) > 1 else events[0])
-    if len(value) <= MAX_MESSAGE_BYTES or len(events) == 1:
-        yield value
-        return
-    size = max(len(events) * MAX_MESSAGE_BYTES // (2 * len(value)), 1)
-    for start in range(0, len(events), size):
-        yield from _values(events[start : start + size])
 
 
 def _events(line: Playlist, positions: slice, shift_seconds: float) -> Iterator[Event]:

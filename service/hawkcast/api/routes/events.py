@@ -2,26 +2,23 @@
 
 import math
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from hashlib import blake2b
 
-import msgspec
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
 from hawkcast.api.openapi import content, operation, ref
 from hawkcast.api.parameters import read_body
 from hawkcast.api.responses import Refusal, json_response
-from hawkcast.broker.sender import ONCE_HEADER, Message, Sender
+from hawkcast.broker.packing import pack_by_item, pack_once
+from hawkcast.broker.sender import Sender
 from hawkcast.errors import InputError, Unavailable
 from hawkcast.events.decoding import decode_body
 from hawkcast.events.event import Event
 from hawkcast.shapes import Accepted
 from hawkcast.store.requests import Seen, begin_request, finish_request
 
-MAX_MESSAGE_BYTES = 256 * 1024
 MAX_IDEMPOTENCY_KEY_CHARS = 256
 
 _EXAMPLE = [
@@ -44,8 +41,6 @@ _POST = operation(
     requestBody={"required": True, "content": _BODY},
 )
 
-_encode = msgspec.json.Encoder().encode
-
 
 def add_routes(app: FastAPI, backends: Backends) -> None:
     settings = backends.settings
@@ -61,7 +56,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         body, now = await read_body(request, settings.limits.body_bytes), time.time()
         if (key := request.headers.get("idempotency-key")) is None:
             events = decode_body(body, now, now, settings.limits)
-            await backends.sender.send(settings.events_topic, _by_item(events))
+            await backends.sender.send(settings.events_topic, pack_by_item(events))
         else:
             # NaN is sent as null, so a missing ts stays missing and a retry makes the very same messages.
             events = decode_body(body, math.nan, now, settings.limits)
@@ -78,39 +73,9 @@ async def _send_once(backends: Backends, sender: Sender, events: list[Event], ke
     if seen is Seen.WITH_ANOTHER_BODY:
         raise Refusal(422, "reused_key", "this Idempotency-Key has already been used with a different body")
     if seen is Seen.NOT_SENT:
-        # Not one message for each item: the worker keeps a marker in Redis for every message.
-        messages = [
-            Message(first.item_id.encode(), value, [(ONCE_HEADER, b"%s:%s:%d" % (key_digest, body_digest, index))])
-            for index, (first, value) in enumerate(_arrays(events))
-        ]
-        await sender.send(backends.settings.events_topic, messages)
+        await sender.send(backends.settings.events_topic, pack_once(events, b"%s:%s" % (key_digest, body_digest)))
         with suppress(Unavailable):
             await finish_request(backends.store, key_digest, body_digest)
-
-
-def _by_item(events: list[Event]) -> list[Message]:
-    groups: dict[str, list[Event]] = defaultdict(list)
-    for event in events:
-        groups[event.item_id].append(event)
-    return [Message(item_id.encode(), value) for item_id, group in groups.items() for _, value in _arrays(group)]
-
-
-def _arrays(events: Iterable[Event]) -> Iterator[tuple[Event, bytes]]:
-    """Message values that the broker will take, each with its first event."""
-    first, parts, size = None, list[bytes](), 0
-    for event in events:
-        if first is not None and size > MAX_MESSAGE_BYTES:
-            yield first, _join(parts)
-            first, parts, size = None, [], 0
-        first = first or event
-        parts.append(_encode(event))
-        size += len(parts[-1])
-    if first is not None:
-        yield first, _join(parts)
-
-
-def _join(parts: list[bytes]) -> bytes:
-    return parts[0] if len(parts) == 1 else b"[%s]" % b",".join(parts)
 
 
 def _digest(content: bytes) -> bytes:
