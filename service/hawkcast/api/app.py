@@ -11,19 +11,20 @@ from hawkcast.api.backends import Backends
 from hawkcast.api.gate import Gate
 from hawkcast.api.openapi import add_components
 from hawkcast.api.responses import add_error_handlers
-from hawkcast.api.routes import console, events, forecasts, operations, reach, state
+from hawkcast.api.routes import console, docs, events, forecasts, operations, reach, state
 from hawkcast.api.routes.operations import Component
 
 
 def build_api(backends: Backends, components: Sequence[Component]) -> ASGIApp:
     summary = "How many more views an item will get, for any horizon."
-    app = FastAPI(title="hawkcast", summary=summary, version=version("hawkcast"), redoc_url=None)
+    app = FastAPI(title="hawkcast", summary=summary, version=version("hawkcast"), docs_url=None, redoc_url=None)
     add_error_handlers(app)
     # Routes are tried in order, so the busiest comes first.
     for group in forecasts, events, reach, state:
         group.add_routes(app, backends)
     operations.add_routes(app, components)
     console.add_routes(app)
+    docs.add_routes(app)
     add_components(app)
     return Gate(app, Access(backends.settings), app.openapi()["paths"])
 
