@@ -116,6 +116,7 @@ class Settings(BaseSettings):
     allow_unauthenticated: bool = False
     allowed_hosts: Texts = []
     idempotency_ttl_seconds: Annotated[Seconds, Field(ge=1)] = DAY
+    wait_timeout_seconds: PositiveSeconds = 15
 
     data_dir: Path | None = None
     kafka_port: Port | None = None

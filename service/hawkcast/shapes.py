@@ -113,8 +113,12 @@ class StateAnswer(msgspec.Struct):
     state_bytes: int
 
 
-class Accepted(msgspec.Struct):
+class Accepted(msgspec.Struct, omit_defaults=True):
+    """`counted` comes only with `wait=true`. If it is false, the events will still be counted: do not resend them."""
+
     accepted: int
+    counted: bool | None = None
+    note: str | None = None
 
 
 class Status(msgspec.Struct):

@@ -12,12 +12,6 @@ def views(item_id, count=1):
     return [{"item_id": item_id, "type": "view"}] * count
 
 
-def flush_through(api, name):
-    """The topic has one partition, so once this event is counted, all earlier ones are."""
-    api.post_events(views(name))
-    api.wait_for_views(name, 1)
-
-
 def test_an_array_an_object_and_lines_are_on_the_topic_at_the_202(api):
     [event] = views("shapes")
     for body, count in ([event] * 2, 2), (event, 1), (f"{json.dumps(event)}\n" * 3, 3):
@@ -32,7 +26,7 @@ def test_one_bad_event_refuses_them_all(api):
     response = api.http.post("/v1/events", json=[*views("refused", 2), {"item_id": "refused", "type": "click"}])
     assert response.status_code == 422
     assert response.json()["error"].startswith("event 2: type")
-    flush_through(api, "after-refused")
+    api.post_events([], params={"wait": "true"})
     assert api.counts("refused") is None
 
 
@@ -62,7 +56,7 @@ def test_an_idempotency_key_makes_a_retry_safe(api):
         assert client.delete(*client.keys(f"{api.values['redis_prefix']}:request:*")) == 1
     api.post_events(events, headers=key)
     api.post_events(events, headers={"Idempotency-Key": "k2"})
-    flush_through(api, "after-retries")
+    api.post_events([], params={"wait": "true"})
     assert (api.counts("once")["view"], api.counts("once-too")["view"]) == (40_000, 6)
 
     response = api.http.post("/v1/events", json=views("other"), headers=key)
@@ -82,6 +76,19 @@ def test_an_idempotency_key_makes_a_retry_safe(api):
 )
 def test_only_the_apis_own_pages_can_post(api, headers, status):
     assert api.http.post("/v1/events", content=json.dumps(views("page")), headers=headers).status_code == status
+
+
+@pytest.mark.parametrize("query", ["wait=false", "source=app", "waits=1&await=x&Wait=y", "%ff=%ff", "&&="])
+def test_other_parameters_change_nothing(api, query):
+    response = api.http.post(f"/v1/events?{query}", json=views("queried"))
+    assert (response.status_code, response.json()) == (202, {"accepted": 1})
+
+
+def test_a_wait_that_is_neither_true_nor_false_takes_no_event(api):
+    response = api.http.post("/v1/events?wait=soon", json=views("unsure"))
+    assert (response.status_code, response.json()["error"]) == (422, "wait 'soon' is neither true nor false")
+    api.post_events([], params={"wait": "true"})
+    assert api.counts("unsure") is None
 
 
 def test_no_input_becomes_a_metric_label(api):

@@ -5,6 +5,7 @@ import logging
 from contextlib import suppress
 
 from hawkcast.api.batching import ForecastBatcher
+from hawkcast.api.waiting import CountWatch
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Sender
 from hawkcast.broker.topics import ensure_topics
@@ -31,6 +32,9 @@ class Backends:
         # A replica without a broker serves forecasts and refuses events.
         self.sender = Sender(settings, TIMEOUT_SECONDS) if settings.kafka else None
         self._topic_ids = TopicIds(settings, TIMEOUT_SECONDS)
+        # A sender of its own: a sender that fails drops all that it has queued, and a wait must not fail a post.
+        self._barrier_sender = Sender(settings, TIMEOUT_SECONDS)
+        self.count_watch = CountWatch(self.store, self._barrier_sender, self._topic_ids)
         decode_records([None])  # compile before the first request
 
     async def prepare_broker(self) -> None:
@@ -63,7 +67,7 @@ class Backends:
         await self._topic_ids.of(self.settings.events_topic)
 
     async def close(self) -> None:
-        for resource in self.store, self.sender, self._topic_ids:
+        for resource in self.store, self.sender, self._barrier_sender, self._topic_ids:
             with suppress(Unavailable):
                 if resource is not None:
                     await resource.close()

@@ -21,17 +21,20 @@ _SPACE_BEFORE_OFFSET = re.compile(r"(?<=:[0-9]{2})(\.[0-9]+)? (?=[0-9]{2}:?[0-9]
 
 
 class Query:
-    """A request's parameters. FastAPI's own parsing would cost more than the forecast does."""
+    """A request's parameters. FastAPI's own parsing would cost more than the forecast does.
 
-    def __init__(self, request: Request, known: tuple[str, ...], settings: Settings) -> None:
+    A name that looks like a misspelling of a known one is refused, unless `lenient`.
+    """
+
+    def __init__(self, request: Request, known: tuple[str, ...], settings: Settings, lenient: bool = False) -> None:
         self._settings = settings
         self._values: dict[str, list[str]] = {}
         for pair in request.scope["query_string"].replace(b"+", b" ").split(b"&"):
             raw_name, _, raw_value = pair.partition(b"=")
-            name = _text(raw_name)
+            name = _text(raw_name, "replace" if lenient else "strict")
             if name in known:
                 self._values.setdefault(name, []).append(_text(raw_value))
-            elif close := get_close_matches(name.lower(), known, n=1, cutoff=0.8):
+            elif not lenient and (close := get_close_matches(name.lower(), known, n=1, cutoff=0.8)):
                 raise InputError(f"there is no parameter {quoted(name)}: did you mean {close[0]}?")
 
     def text(self, name: str) -> str | None:
@@ -97,8 +100,8 @@ async def read_body(request: Request, max_bytes: int) -> bytes:
     return bytes(body)
 
 
-def _text(raw: bytes) -> str:
+def _text(raw: bytes, errors: str = "strict") -> str:
     try:
-        return (unquote_to_bytes(raw) if b"%" in raw else raw).decode()
+        return (unquote_to_bytes(raw) if b"%" in raw else raw).decode(errors=errors)
     except UnicodeDecodeError:
         raise InputError("the query string is not valid UTF-8") from None

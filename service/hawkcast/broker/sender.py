@@ -1,7 +1,7 @@
 """Sending messages with an answer: either the broker has them all, or an error says that it may not."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
@@ -15,6 +15,8 @@ ONCE_HEADER = "hawkcast-once"
 
 _LINGER_MS = 2
 _BULK_MESSAGES = 100
+
+_Delivery = asyncio.Future[Any]
 
 
 class Message(NamedTuple):
@@ -35,13 +37,27 @@ class Sender:
         self._connecting = asyncio.Lock()
 
     async def send(self, topic: str, messages: Iterable[Message]) -> None:
+        await self._deliver(lambda producer: _enqueue(producer, topic, list(messages)))
+
+    async def send_to_every_partition(self, topic: str, value: bytes) -> dict[int, int]:
+        """Returns the offset that the message got in each partition."""
+
+        async def enqueue(producer: AIOKafkaProducer) -> AsyncIterator[_Delivery]:
+            await producer.partitions_for(topic)
+            await producer.client.force_metadata_update()  # another sender may already know of added partitions
+            for partition in await producer.partitions_for(topic):
+                yield await producer.send(topic, value, partition=partition)
+
+        return {one.result().partition: one.result().offset for one in await self._deliver(enqueue)}
+
+    async def _deliver(self, enqueue: Callable[[AIOKafkaProducer], AsyncIterator[_Delivery]]) -> list[_Delivery]:
         producer, loop = None, asyncio.get_running_loop()
-        deliveries: list[asyncio.Future[object]] = []
+        deliveries: list[_Delivery] = []
         try:
             with broker_errors(self._settings):
                 async with asyncio.timeout(self._stall_seconds) as deadline:
                     producer = await self._connect()
-                    async for delivery in _enqueue(producer, topic, list(messages)):
+                    async for delivery in enqueue(producer):
                         deliveries.append(delivery)
                         deadline.reschedule(loop.time() + self._stall_seconds)
                     for delivery in deliveries:
@@ -56,6 +72,7 @@ class Sender:
             if producer is not None and producer is self._producer:
                 await self.close()
             raise
+        return deliveries
 
     async def connect(self) -> None:
         """Connect ahead of the first message."""
@@ -75,9 +92,7 @@ class Sender:
             await discard_producer(producer)
 
 
-async def _enqueue(
-    producer: AIOKafkaProducer, topic: str, messages: list[Message]
-) -> AsyncIterator[asyncio.Future[object]]:
+async def _enqueue(producer: AIOKafkaProducer, topic: str, messages: list[Message]) -> AsyncIterator[_Delivery]:
     """A few messages share batches with other callers'. Many get batches of their own, which is cheaper."""
     if len(messages) < _BULK_MESSAGES:
         for key, value, headers in messages:

@@ -12,7 +12,8 @@ def print_banner(pipeline: Pipeline, known_item_id: str | None = None) -> None:
     starter = " (the starter, trained on simulated traffic only)" if forecaster.is_starter else ""
     curl = 'curl -H "Authorization: Bearer $KEY"' if settings.read_keys or settings.write_keys else "curl"
     event = f'{{"item_id": "p1", "type": "{forecaster.target}", "count": 40, "span_seconds": 600}}'
-    post = [] if known_item_id else [f"  {curl} {url}/v1/events -H 'Content-Type: application/json' -d '{event}'"]
+    post_url = f"'{url}/v1/events?wait=true'"
+    post = [] if known_item_id else [f"  {curl} {post_url} -H 'Content-Type: application/json' -d '{event}'"]
     lines = [
         "",
         "hawkcast is ready.",

@@ -51,7 +51,10 @@ async def running_api(
     components = [Component("api", backends.problems, lambda: None), *others]
     try:
         async with in_background(backends.prepare_broker()), serving(build_api(backends, components), listener):
-            yield components
+            try:
+                yield components
+            finally:
+                backends.count_watch.stop()
     finally:
         await backends.close()
 

@@ -8,8 +8,8 @@ from hashlib import blake2b
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.openapi import content, operation, ref
-from hawkcast.api.parameters import read_body
+from hawkcast.api.openapi import content, operation, parameter, ref
+from hawkcast.api.parameters import Query, read_body
 from hawkcast.api.responses import Refusal, json_response
 from hawkcast.broker.packing import pack_by_item, pack_once
 from hawkcast.broker.sender import Sender
@@ -32,12 +32,16 @@ _IDEMPOTENCY_KEY = {
     "description": "Any text that is unique to this request. Sending it again with the same body counts nothing twice.",
     "schema": {"type": "string", "minLength": 1, "maxLength": MAX_IDEMPOTENCY_KEY_CHARS},
 }
+_WAIT = parameter(
+    "wait", "Answer once the events are counted, so that a forecast asked next sees them.", {"type": "boolean"}
+)
+_NOT_COUNTED_YET = "the events were accepted and will be counted, but the wait ended first: do not send them again"
 _BODY = content({"anyOf": [{"type": "array", "items": ref(Event)}, ref(Event)]}, _EXAMPLE)
 _POST = operation(
     content(ref(Accepted), {"accepted": 3}),
     *(413, 415),
     status=202,
-    parameters=[_IDEMPOTENCY_KEY],
+    parameters=[_WAIT, _IDEMPOTENCY_KEY],
     requestBody={"required": True, "content": _BODY},
 )
 
@@ -50,9 +54,13 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         """A JSON array, one object, or JSON Lines. 202 means that the broker has every event.
 
         If one is invalid, none is taken, and the error gives its position, counting from 0.
+
+        With `wait`, the answer is 202 even if the wait runs out. `counted` is then false. Do not send the events again.
         """
         if backends.sender is None:
             raise Unavailable("this API was started without --kafka, so it cannot take events")
+        # Lenient, since this route has always ignored parameters that it does not know.
+        wait = Query(request, ("wait",), settings, lenient=True).flag("wait")
         body, now = await read_body(request, settings.limits.body_bytes), time.time()
         if (key := request.headers.get("idempotency-key")) is None:
             events = decode_body(body, now, now, settings.limits)
@@ -61,7 +69,10 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
             # NaN is sent as null, so a missing ts stays missing and a retry makes the very same messages.
             events = decode_body(body, math.nan, now, settings.limits)
             await _send_once(backends, backends.sender, events, key, body)
-        return json_response(Accepted(len(events)), 202)
+        if not wait:
+            return json_response(Accepted(len(events)), 202)
+        counted = await backends.count_watch.wait()
+        return json_response(Accepted(len(events), counted, None if counted else _NOT_COUNTED_YET), 202)
 
 
 async def _send_once(backends: Backends, sender: Sender, events: list[Event], key: str, body: bytes) -> None:
