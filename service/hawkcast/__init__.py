@@ -9,11 +9,39 @@ from typing import TYPE_CHECKING
 # A name's module is loaded when the name is first used, so that `import hawkcast` is quick.
 _MODULE_OF = {
     "InputError": "hawkcast.errors",
+    "AsyncClient": "hawkcast.client.clients",
+    "Client": "hawkcast.client.clients",
+    "AccessDenied": "hawkcast.client.errors",
+    "DeletedItem": "hawkcast.client.errors",
+    "NotCountedYet": "hawkcast.client.errors",
+    "UnknownItem": "hawkcast.client.errors",
+    "Unreachable": "hawkcast.client.errors",
+    "ItemForecast": "hawkcast.client.results",
+    "HawkcastError": "hawkcast.errors",
+    "Unavailable": "hawkcast.errors",
+    "ItemProblem": "hawkcast.shapes",
 }
-__all__ = ["InputError"]
+__all__ = [
+    "AccessDenied",
+    "AsyncClient",
+    "Client",
+    "DeletedItem",
+    "HawkcastError",
+    "InputError",
+    "ItemForecast",
+    "ItemProblem",
+    "NotCountedYet",
+    "Unavailable",
+    "UnknownItem",
+    "Unreachable",
+]
 
 if TYPE_CHECKING:
-    from hawkcast.errors import InputError
+    from hawkcast.client.clients import AsyncClient, Client
+    from hawkcast.client.errors import AccessDenied, DeletedItem, NotCountedYet, UnknownItem, Unreachable
+    from hawkcast.client.results import ItemForecast
+    from hawkcast.errors import HawkcastError, InputError, Unavailable
+    from hawkcast.shapes import ItemProblem
 else:
 
     def __getattr__(name: str) -> object:

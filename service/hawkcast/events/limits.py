@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 MAX_COUNT = 2**53
+MAX_EXPLAINED_ITEMS = 20
 MAX_FOLLOWERS = 10**12
 MAX_SPAN_SECONDS = 100 * 365 * 86400
 

@@ -10,12 +10,12 @@ from hawkcast.api.parameters import Query, read_body, read_horizons
 from hawkcast.api.responses import Refusal, json_response
 from hawkcast.errors import InputError
 from hawkcast.events.decoding import check_id, explain_decode_error, json_text
+from hawkcast.events.limits import MAX_EXPLAINED_ITEMS
 from hawkcast.events.times import parse_time
 from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem, QueueAnswer
 from hawkcast.store.queue import top_item_ids
 
 DEFAULT_QUEUE_LIMIT = 50
-MAX_EXPLAINED_ITEMS = 20
 # The stored ranks are as of each item's last publication, so the queue is chosen afresh from a longer list.
 _QUEUE_CANDIDATES_PER_PLACE = 2
 

@@ -1,0 +1,117 @@
+"""The routes that read."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any
+
+import msgspec
+
+from hawkcast.client.exchange import Call, Endpoint, Plan, exchange
+from hawkcast.client.results import ItemForecast, Readiness
+from hawkcast.client.values import argument, arguments
+from hawkcast.errors import HawkcastError, InputError, Unavailable
+from hawkcast.events.limits import MAX_EXPLAINED_ITEMS, Limits
+from hawkcast.shapes import ItemProblem, ReachAnswer, StateAnswer, Status
+
+Duration = str | float | timedelta
+Durations = Duration | Iterable[Duration]
+Moment = str | float | datetime
+
+
+class _Forecasts(msgspec.Struct):
+    items: list[ItemForecast]
+
+
+class _ForecastsOrProblems(msgspec.Struct):
+    items: list[dict[str, Any]]
+
+
+def forecast(
+    endpoint: Endpoint,
+    item_id: str | int,
+    horizons: Durations | None = None,
+    *,
+    at: Moment | None = None,
+    explain: bool = False,
+) -> Plan[ItemForecast]:
+    """How many more events the item will get within each horizon, such as `"6h"` or `"inf"`."""
+    params = _given(at=at, explain=explain or None) | _item(item_id) | _horizons("horizon", horizons)
+    return (yield from exchange(endpoint, Call("GET", "/v1/forecast", params), ItemForecast))
+
+
+def forecast_many(
+    endpoint: Endpoint,
+    item_ids: Iterable[str | int],
+    horizons: Durations | None = None,
+    *,
+    at: Moment | None = None,
+    explain: bool = False,
+) -> Plan[list[ItemForecast | ItemProblem]]:
+    """Forecasts in the order asked. An item that cannot be forecast has an `ItemProblem` in its place."""
+    wanted, options = arguments(item_ids, "item_id"), _given(at=at, explain=explain) | _horizons("horizons", horizons)
+    step = MAX_EXPLAINED_ITEMS if explain else Limits().batch_items
+    results: list[ItemForecast | ItemProblem] = []
+    for start in range(0, len(wanted), step):
+        body = msgspec.json.encode(options | {"item_ids": wanted[start : start + step]})
+        call = Call("POST", "/v1/forecast", content=body, headers={"Content-Type": "application/json"})
+        results += map(_forecast_or_problem, (yield from exchange(endpoint, call, _ForecastsOrProblems)).items)
+    return results
+
+
+def reach(
+    endpoint: Endpoint,
+    item_id: str | int,
+    horizon: Duration | None = None,
+    *,
+    total: float | None = None,
+    factor: float | None = None,
+    at: Moment | None = None,
+) -> Plan[ReachAnswer]:
+    """The probability that the item's count reaches `total`, or else grows by `factor`, within the horizon."""
+    params = _item(item_id) | _given(horizon=horizon, total=total, factor=factor, at=at)
+    return (yield from exchange(endpoint, Call("GET", "/v1/reach", params), ReachAnswer))
+
+
+def queue(
+    endpoint: Endpoint, limit: int | None = None, *, horizons: Durations | None = None
+) -> Plan[list[ItemForecast]]:
+    """The items with the most `preventable` events, most urgent first."""
+    params = _given(limit=limit) | _horizons("horizon", horizons)
+    return (yield from exchange(endpoint, Call("GET", "/v1/queue", params), _Forecasts)).items
+
+
+def state(endpoint: Endpoint, item_id: str | int, *, at: Moment | None = None) -> Plan[StateAnswer]:
+    """What is stored about the item, and the features that the model derives from it."""
+    return (yield from exchange(endpoint, Call("GET", "/v1/state", _item(item_id) | _given(at=at)), StateAnswer))
+
+
+def ready(endpoint: Endpoint) -> Plan[Readiness]:
+    """Whether the service is ready now. One that cannot be reached is not."""
+    try:
+        yield from exchange(endpoint._replace(retries=0), Call("GET", "/readyz"), Status)
+    except Unavailable as error:
+        return Readiness(str(error))
+    return Readiness()
+
+
+def _item(item_id: object) -> dict[str, Any]:
+    return {"item_id": argument(item_id, "item_id")}
+
+
+def _given(**values: object) -> dict[str, Any]:
+    return {name: argument(value, name) for name, value in values.items() if value is not None}
+
+
+def _horizons(name: str, horizons: Durations | None) -> dict[str, Any]:
+    if horizons is None:
+        return {}
+    if not (given := arguments(horizons, "horizon")):
+        raise InputError("horizons is empty: give at least one, or None for the service's own")
+    return {name: given}
+
+
+def _forecast_or_problem(item: dict[str, Any]) -> ItemForecast | ItemProblem:
+    try:
+        return msgspec.convert(item, ItemForecast) if "forecasts" in item else msgspec.convert(item, ItemProblem)
+    except msgspec.ValidationError as error:
+        raise HawkcastError(f"the service's answer is not a forecast: {error}") from None
