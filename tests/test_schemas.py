@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import subprocess
 import time
 from pathlib import Path
@@ -13,7 +14,8 @@ from hawkcast.events.decoding import REASONS, decode_message
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE, EVENT_TYPES, MAX_HISTORY_VALUE, Event
 from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS, Limits
 from hawkcast.moderation.messages import read_prediction
-from hawkcast.moderation.ranking import expected_after
+from hawkcast.moderation.published_curve import PublishedCurve
+from hawkcast.review import Review
 from tests.support.service import BRISK, HAWKCAST, Service, environment, eventually
 from tests.support.topics import produce, read_topic
 
@@ -98,7 +100,10 @@ def test_version_1_messages_stay_readable():
     DEAD_LETTER.validate(json.loads(golden("dead-letter")))
     item_id, prediction = read_prediction(golden("prediction"))
     assert (item_id, prediction.observed) == ("p1", 413)
-    assert expected_after(prediction, 900) == pytest.approx(json.loads(golden("prediction"))["preventable"])
+    assert prediction.review() == Review(900, math.inf)
+    assert PublishedCurve(prediction).expected_after(900) == pytest.approx(
+        json.loads(golden("prediction"))["preventable"]
+    )
 
 
 @pytest.mark.parametrize("name", ["prediction", "dead-letter"])

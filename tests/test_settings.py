@@ -37,6 +37,8 @@ def test_flags_win_over_variables_and_those_over_the_file(tmp_path, monkeypatch,
         ('redis = "redis://:hunter2/x@localhost"', "percent-encode"),
         ('item_ttl_seconds = "inf"', "setting item_ttl_seconds"),
         ('horizons = ["soon"]', "'soon' is not a duration"),
+        ('review_window_seconds = "15m"', r"review_window_seconds: .* must be longer than the review delay .15m."),
+        ('review_window_seconds = "1h"\nreview_delay_seconds = "2h"', r"window .1h. must be longer"),
         ("port = ", "not valid TOML"),
     ],
 )

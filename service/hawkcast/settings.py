@@ -1,18 +1,20 @@
 """Every setting. Flags win over `HAWKCAST_*` variables, which win over the TOML file."""
 
+import math
 import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, ValidationInfo
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 from pydantic_settings.sources import InitSettingsSource
 
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.limits import Limits
 from hawkcast.events.times import DAY, HOUR, MINUTE, parse_duration
+from hawkcast.review import Review
 
 CONFIG_VARIABLE = "HAWKCAST_CONFIG"
 MAX_PORT = 65535
@@ -49,6 +51,10 @@ def _positive_limits(limits: Limits) -> Limits:
         if not getattr(limits, name) > 0:
             raise ValueError(f"{name} must be above 0")
     return limits
+
+
+def _past_the_delay(window_seconds: float, others: ValidationInfo) -> float:
+    return Review(others.data.get("review_delay_seconds", 0), window_seconds).window_seconds
 
 
 Horizon = Annotated[float, BeforeValidator(lambda value: parse_duration(value, "the value"))]
@@ -96,7 +102,8 @@ class Settings(BaseSettings):
     method: Annotated[Literal["chained", "geometric", "arithmetic"], BeforeValidator(_lower)] = "chained"
     model_poll_seconds: PositiveSeconds = 2
     horizons: Horizons = [15 * MINUTE, HOUR, 6 * HOUR, DAY, 4 * DAY, float("inf")]
-    review_delay_seconds: Seconds = 15 * MINUTE
+    review_delay_seconds: Seconds = Review().delay_seconds
+    review_window_seconds: Annotated[Horizon, AfterValidator(_past_the_delay)] = math.inf
 
     publish: bool = True
     publish_floor_events: Annotated[int, Field(ge=0)] = 1
@@ -122,6 +129,10 @@ class Settings(BaseSettings):
     kafka_port: Port | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = "info"
     limits: Annotated[Limits, AfterValidator(_positive_limits)] = Limits()
+
+    @property
+    def review(self) -> Review:
+        return Review(self.review_delay_seconds, self.review_window_seconds)
 
     def kafka_servers(self) -> str:
         if self.kafka is None:

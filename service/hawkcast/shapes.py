@@ -30,6 +30,7 @@ class Forecast(msgspec.Struct, gc=False):
     preventable: float
     priority: int
     forecasts: list[HorizonForecast]
+    review_window_seconds: float | None = None  # None: no end
     version: int = MESSAGE_VERSION
 
 

@@ -10,7 +10,13 @@ from hawkcast.evaluation.baselines import equation_7, log_linear
 from hawkcast.evaluation.grid import Grid, ask, choose_ages, choose_horizons
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.reach import reach_tables
-from hawkcast.evaluation.review_queue import ROUNDS, Waiting, prevented_shares, review, still_to_come
+from hawkcast.evaluation.review_queue import (
+    ROUNDS,
+    Waiting,
+    prevented_shares,
+    run_reviews,
+    still_to_come,
+)
 from hawkcast.evaluation.split import as_known_at, split_by_time
 from hawkcast.events.event import EventColumns
 from hawkcast.events.times import DAY, HOUR
@@ -116,6 +122,8 @@ def test_what_is_still_to_come_spreads_bins_and_stops_with_the_tracking():
     timeline = read_timeline(log([0], 350, [(0, 100, 10, 100), (0, 300, 40, 100), (0, 400, 99, 100)]), 0)
     ages = np.array([-np.inf, 50, 100, 150, 275, 320, 999])
     assert still_to_come(timeline, 0, ages).tolist() == [50, 45, 40, 40, 10, 0, 0]
+    assert truly_preventable(timeline, 0, np.array([0.0, 200]), Review(50)).tolist() == [45, 20]
+    assert truly_preventable(timeline, 0, np.array([0.0, 200]), Review(50, 75)).tolist() == [2.5, 10]
 
 
 def test_reviews_take_the_best_item_that_has_arrived_is_still_there_and_is_not_yet_reviewed():
@@ -123,7 +131,7 @@ def test_reviews_take_the_best_item_that_has_arrived_is_still_there_and_is_not_y
     gains = np.outer([1.0, 10, 100, 1000], [4, 3, 2, 1])
     present, item, arrival = np.array([4, 4, 1, 4]), np.arange(4), np.array([0, 0, 1, 3])
     reviews = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [1, 1, 1, 1], [9, 0, 0, 0]])
-    assert review(rank, gains, present, item, arrival, reviews).tolist() == [40, 20, 40 + 400 + 2 + 4000, 44]
+    assert run_reviews(rank, gains, present, item, arrival, reviews).tolist() == [40, 20, 40 + 400 + 2 + 4000, 44]
 
 
 def test_only_harmful_items_count_and_only_the_oracle_knows_them():

@@ -96,6 +96,13 @@ async def test_without_ageing_a_replayed_prediction_keeps_its_published_value(to
     assert lines_of(once(topics, "--json", "--no-ageing"))[0]["score"] == pytest.approx(old["preventable"])
 
 
+async def test_a_review_window_counts_only_that_far_ahead(topics):
+    await publish(topics, prediction("burst", 400, 1.0), prediction("slow", 500, 0.01))
+    heading, *rows = once(topics, "--review-window", "1h", "--no-ageing").stdout.splitlines()
+    assert "a review in 15m would prevent in the next 1h" in heading
+    assert [row.split()[1:3] for row in rows[-2:]] == [["burst", "164"], ["slow", "3.7"]]
+
+
 async def test_it_follows_changes_and_stops_at_a_newer_version(topics, tmp_path):
     await publish(topics, prediction("a", 100))
     with running(topics, tmp_path) as queue:
@@ -188,6 +195,7 @@ async def test_a_closed_pipe_is_no_error(topics):
     ("arguments", "cause"),
     [
         (["--review-delay", "inf"], "must be finite"),
+        (["--review-delay", "2h", "--review-window", "1h"], "must be longer than the review delay"),
         (["--flags-topic", "missing"], "has no topic missing"),
         (["--flags-topic", "a b"], "is not a topic's name"),
     ],

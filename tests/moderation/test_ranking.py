@@ -6,9 +6,11 @@ import msgspec
 import numpy as np
 import pytest
 
+from hawkcast.errors import InputError
 from hawkcast.model import chain
 from hawkcast.moderation.messages import Flag, read_prediction
-from hawkcast.moderation.ranking import Entry, expected_after, rank
+from hawkcast.moderation.published_curve import PublishedCurve
+from hawkcast.moderation.ranking import Entry, rank
 from tests.support.predictions import HORIZONS, prediction
 
 
@@ -18,6 +20,16 @@ def read(message):
 
 def entries_of(*messages):
     return {message["item_id"]: Entry(read(message)) for message in messages}
+
+
+def expected_after(message, seconds):
+    return PublishedCurve(message).expected_after(seconds)
+
+
+def windowed(item_id, final, alpha_per_hour, window_seconds, **fields):
+    left = [final * math.exp(-alpha_per_hour * seconds / 3600) for seconds in (900, window_seconds)]
+    fields |= {"review_window_seconds": window_seconds, "preventable": left[0] - left[1]}
+    return prediction(item_id, final, alpha_per_hour, **fields)
 
 
 def order(places):
@@ -59,6 +71,43 @@ def test_ageing_and_the_review_delay_favour_the_slow_burner():
         assert [place.score for place in places] == pytest.approx([500 * math.exp(-0.01), 1000 * math.exp(-1)])
 
 
+@pytest.mark.parametrize("horizons", [HORIZONS, (math.inf,), (3600,), (60, 86400), ()])
+@pytest.mark.parametrize("window_seconds", [901, 3600, 5000, 10**6])
+def test_whatever_horizons_are_published_a_window_starts_exact_and_ages_to_zero(horizons, window_seconds):
+    message = read(windowed("a", 1000, 0.5, window_seconds, horizons=horizons))
+    curve, review = PublishedCurve(message), message.review()
+    assert curve.preventable(review, 0) == pytest.approx(message.preventable)
+    within = [curve.expected_within(seconds) for seconds in [0, *np.geomspace(1, 1e12, 200), math.inf]]
+    assert within == pytest.approx(sorted(within))
+    assert curve.preventable(review, 60) > 0 == curve.preventable(review, 1e12)
+
+
+@pytest.mark.parametrize("horizons", [HORIZONS, (900, 3600)])
+def test_the_end_of_a_window_moves_on_as_a_prediction_ages(horizons):
+    """At a steady 100 views an hour, 45 minutes hold 75 however old the message is."""
+    steady = windowed("a", 10**6, 1e-4, 3600, as_of=0, horizons=horizons)
+    for now in 0, 1800, 7200:
+        assert rank(entries_of(steady), None, 1, now, None)[0].preventable == pytest.approx(75, 0.01)
+
+
+def test_a_window_favours_the_burst_and_can_be_changed_by_the_reader():
+    def ranked(delay, window):
+        entries = entries_of(windowed("burst", 400, 1.0, 3600), windowed("slow", 500, 0.01, 3600))
+        return rank(entries, None, 5, None, delay, window)
+
+    assert order(ranked(None, None)) == order(ranked(0, 21600)) == ["burst", "slow"]
+    assert [place.score for place in ranked(0, math.inf)] == pytest.approx([500, 400])
+    with pytest.raises(InputError, match=r"window .1h. must be longer than the review delay .2h.*--review-window"):
+        ranked(7200, None)
+
+
+def test_an_item_whose_growth_lies_ahead_climbs_as_the_window_reaches_it():
+    points = [{"horizon_seconds": h, "expected": n} for h, n in ((900, 0), (3600, 1), (7200, 900), (None, 900))]
+    later = windowed("later", 1, 0.01, 3600, as_of=0) | {"forecasts": points, "preventable": 1}
+    entries = entries_of(later, windowed("steady", 10**4, 0.01, 3600, as_of=0))
+    assert [order(rank(entries, None, 1, now, None)) for now in (0, 3600)] == [["steady"], ["later"]]
+
+
 def test_flags_choose_and_weigh_the_items():
     entries = entries_of(*(prediction(name, size) for name, size in zip("abcde", (900, 800, 300, 10, 5), strict=True)))
     flags = [Flag("b", 0.1), Flag("c"), Flag("d", 0.5, 100), Flag("e", 0.0), Flag("unknown")]
@@ -84,7 +133,10 @@ def test_the_lazy_ranking_equals_ageing_every_item_every_time():
         assert order(rank(entries, flags, 10, now, None)) == sorted(scores, key=lambda name: -scores[name])[:10]
 
 
-@pytest.mark.parametrize("fields", [{"preventable": -1}, {"preventable": 1e308}, {"as_of": "now"}, {"version": "1"}])
+@pytest.mark.parametrize(
+    "fields",
+    [{"preventable": -1}, {"preventable": 1e308}, {"as_of": "now"}, {"version": "1"}, {"review_window_seconds": 900}],
+)
 def test_a_message_that_could_not_be_ranked_is_not_read(fields):
     with pytest.raises(msgspec.ValidationError):
         read(prediction("a", 5, **fields))

@@ -21,6 +21,7 @@ from hawkcast.model.bundle import load_bundle
 from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.model.trees import Trees
+from hawkcast.review import Review
 from hawkcast.state.record import decode_records
 from hawkcast.store.keys import Keys
 
@@ -42,7 +43,8 @@ def build_app(redis_url):
             raise HTTPException(404)
         records, at = decode_records([value]), np.array([time.time()])
         curves = forecaster.curves(records.states, records.statics(), at)
-        [answer] = build_forecasts(forecaster, [item_id], curves, at, [parse_duration(text) for text in horizon], 900)
+        horizons = [parse_duration(text) for text in horizon]
+        [answer] = build_forecasts(forecaster, [item_id], curves, at, horizons, Review())
         return Response(msgspec.json.encode(answer), media_type="application/json")
 
     return app

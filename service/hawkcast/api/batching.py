@@ -52,7 +52,7 @@ class ForecastBatcher:
             groups[waiting.horizon_seconds].append(row)
         for horizon_seconds, rows in groups.items():
             found = find([batch[row].wanted for row in rows], [values[row] for row in rows])
-            forecasts = forecast(self._model.current, found, horizon_seconds, self._store.settings.review_delay_seconds)
+            forecasts = forecast(self._model.current, found, horizon_seconds, self._store.settings.review)
             for row, result in zip(rows, found.merged(forecasts), strict=True):
                 if not batch[row].answer.done():
                     batch[row].answer.set_result(result)

@@ -12,6 +12,7 @@ from hawkcast.arrays import Floats
 from hawkcast.errors import quoted
 from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.forecaster import Forecaster
+from hawkcast.review import Review
 from hawkcast.shapes import Forecast
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.connection import Store
@@ -73,13 +74,13 @@ async def find_one(store: Store, wanted: ItemQuery) -> LoadedItems:
 
 
 def forecast(
-    forecaster: Forecaster, found: LoadedItems, horizon_seconds: Sequence[float], review_delay_seconds: float
+    forecaster: Forecaster, found: LoadedItems, horizon_seconds: Sequence[float], review: Review
 ) -> list[Forecast]:
     if not found.item_ids:
         return []
     started = time.perf_counter()
     curves = forecaster.curves(found.records.states, found.records.statics(), found.at)
-    forecasts = build_forecasts(forecaster, found.item_ids, curves, found.at, horizon_seconds, review_delay_seconds)
+    forecasts = build_forecasts(forecaster, found.item_ids, curves, found.at, horizon_seconds, review)
     metrics.INFERENCE_SECONDS.observe(time.perf_counter() - started)
     return forecasts
 

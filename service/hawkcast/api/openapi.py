@@ -37,6 +37,7 @@ FORECAST_EXAMPLE = {
     "rate_per_hour": 388.2,
     "alpha_per_hour": 0.31,
     "review_delay_seconds": 900,
+    "review_window_seconds": None,
     "preventable": 1710.0,
     "priority": 46,
     "version": 1,

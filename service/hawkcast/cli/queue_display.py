@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from hawkcast.events.times import DAY, HOUR, MINUTE, format_duration
+from hawkcast.events.times import DAY, HOUR, MINUTE
 from hawkcast.moderation.ranking import Place
 from hawkcast.moderation.watching import QueueOptions, Ranking
 
@@ -110,9 +110,9 @@ def _heading(ranking: Ranking, options: QueueOptions) -> str:
     counts = f"Items: {ranking.items:,}" + ("" if ranking.flags is None else f", flags: {ranking.flags:,}")
     if not ranking.places:
         return f"Review queue. {counts}"
-    first, delay = ranking.places[0].prediction, options.review_delay_seconds
-    when = format_duration(first.review_delay_seconds if delay is None else delay)
-    return f"Review queue: {printable(first.target)}s that a review in {when} would prevent. {counts}"
+    first = ranking.places[0].prediction
+    review = first.review(options.review_delay_seconds, options.review_window_seconds)
+    return f"Review queue: {printable(first.target)}s that {review.in_words}. {counts}"
 
 
 def _table(ranking: Ranking, options: QueueOptions) -> Table:

@@ -91,9 +91,7 @@ def backtest(dataset: Dataset, options: EvaluationOptions, on_progress: OnProgre
     tables = score(grid, methods, answers.forecasts, options, on_progress) | reach_tables(grid, answers.reach, options)
     tables["importance"] = _importance(bundle)
     queued = np.sort(np.random.default_rng(options.seed).permutation(len(test))[: review_queue.MAX_ITEMS])
-    waiting = review_queue.watch(
-        forecaster, test, timeline, histories, queued, options.review_delay_seconds, on_progress
-    )
+    waiting = review_queue.watch(forecaster, test, timeline, histories, queued, options.review, on_progress)
     tables |= queue_tables(waiting, None if harmful is None else harmful[queued], options, on_progress)
 
     queries, medians, classic = grid.queries, answers.forecasts.additional[grid.cells], []

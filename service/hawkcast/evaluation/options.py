@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hawkcast.events.event import CountedType
 from hawkcast.model.bundle import Bundle
+from hawkcast.review import Review
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +16,8 @@ class EvaluationOptions:
     age_seconds: tuple[float, ...] = ()  # empty: chosen to suit the data, as are the horizons
     horizon_seconds: tuple[float, ...] = ()
     max_test_items: int = 10_000
-    review_delay_seconds: float = 900.0
+    review_delay_seconds: float = Review().delay_seconds
+    review_window_seconds: float = Review().window_seconds
     capacities: tuple[float, ...] = (0.02, 0.05, 0.1, 0.25)
     harmful: tuple[str, str] | None = None  # a meta_ column and its value
     classic: bool = False
@@ -24,3 +26,7 @@ class EvaluationOptions:
     max_trees: int | None = None  # in each bundle; None is training's default
     threads: int = 1
     seed: int = 0
+
+    @property
+    def review(self) -> Review:
+        return Review(self.review_delay_seconds, self.review_window_seconds)

@@ -1,5 +1,7 @@
 """The review queue's results."""
 
+import math
+
 import numpy as np
 
 from hawkcast.arrays import Bools, Floats, Ints
@@ -67,11 +69,14 @@ def _table(title: str, waiting: Waiting, queued: Ints, harmful: Bools, options: 
     marked = ""
     if options.harmful and not harmful[queued].all():
         marked = f", {harmful[queued].sum():,} of them harmful ({'='.join(options.harmful)})"
+    window = ""
+    if math.isfinite(options.review_window_seconds):
+        window = f"Only what would have come within {format_duration(options.review_window_seconds)} counts. "
     notes = [
         f"{len(queued):,} test items{marked}, with {at_stake:,.0f} {options.target}s at stake, arrive at random over "
         f"{format_duration(waiting.period_seconds)}. Every {format_duration(waiting.period_seconds / ROUNDS)} the "
         f"highest ranked are reviewed, which stops them {format_duration(options.review_delay_seconds)} later. "
-        f"Figures are the mean and the middle 95% of {RUNS} runs with resampled items and arrivals."
+        f"{window}Figures are the mean and the middle 95% of {RUNS} runs with resampled items and arrivals."
     ]
     return Table(title, columns, rows, notes)
 

@@ -1,7 +1,8 @@
 """A simulated review queue: how much of what is still to come does each way of ranking it prevent?
 
 Test items arrive at random over one period, each replaying its own history. In every round, reviewers take the
-waiting items that rank highest, and whatever an item would have got after the review delay is prevented.
+waiting items that rank highest, and whatever an item would have got after the review delay, and inside the review
+window, is prevented.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,8 +14,10 @@ from hawkcast.arrays import Bools, Floats, Ints, compiled
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.predicting import curves_at
 from hawkcast.events.times import DAY, HOUR
+from hawkcast.model.forecast import expected_preventable
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.progress import OnProgress, no_progress
+from hawkcast.review import Review
 from hawkcast.training.timeline import Timeline, track_of
 
 ROUNDS, RUNS, MAX_ITEMS = 192, 200, 2000
@@ -39,21 +42,21 @@ def watch(
     timeline: Timeline,
     histories: Floats,
     items: Ints,
-    delay_seconds: float,
+    review: Review,
     on_progress: OnProgress = no_progress,
 ) -> Waiting:
     tracked_seconds = (timeline.known_until - timeline.born_at)[items]
     period_seconds = next((p for p in _PERIODS if p <= 1.25 * np.median(tracked_seconds)), _PERIODS[-1])
-    ages = np.arange(1, ROUNDS + 1) * (period_seconds / ROUNDS)
+    ages = np.arange(1, ROUNDS + 1, dtype=np.float64) * (period_seconds / ROUNDS)
     signals, done = np.empty((3, len(items) * ROUNDS)), 0
     for rows, curves in curves_at(forecaster, test, items.repeat(ROUNDS), np.tile(ages, len(items)), histories):
-        expected = curves.at(np.array([delay_seconds, np.inf])).expected
-        signals[:, rows] = expected[:, 1] - expected[:, 0], curves.rate_per_hour, curves.observed
+        signals[:, rows] = expected_preventable(curves, review), curves.rate_per_hour, curves.observed
         done += len(rows)
         on_progress("Forecasting for the queue", done, signals.shape[1])
     forecast, rate, observed = signals.reshape(3, len(items), ROUNDS)
     waited = np.tile(ages, (len(items), 1))
-    to_come = np.array([still_to_come(timeline, item, np.append(-np.inf, ages + delay_seconds)) for item in items])
+    prevented = np.array([truly_preventable(timeline, item, ages, review) for item in items])
+    totals = np.array([still_to_come(timeline, item, np.array([-np.inf]))[0] for item in items])
     ranks = {
         FORECAST: forecast,
         "Current rate": rate,
@@ -61,7 +64,13 @@ def watch(
         "Newest first": -waited,
         "Oldest first": waited,
     }
-    return Waiting(period_seconds, ranks, to_come[:, 1:], to_come[:, 0], np.searchsorted(ages, tracked_seconds))
+    return Waiting(period_seconds, ranks, prevented, totals, np.searchsorted(ages, tracked_seconds))
+
+
+def truly_preventable(timeline: Timeline, item: int, age_seconds: Floats, review: Review) -> Floats:
+    """What a review at each age would have prevented, as far as the item was tracked."""
+    now = still_to_come(timeline, item, age_seconds)
+    return review.preventable(*(now - still_to_come(timeline, item, age_seconds + h) for h in review.horizon_seconds))
 
 
 def still_to_come(timeline: Timeline, item: int, age_seconds: Floats) -> Floats:
@@ -96,13 +105,13 @@ def prevented_shares(
         item, arrival = random.choice(queued, len(queued)), np.sort(random.integers(ROUNDS, size=len(queued)))
         if at_stake := (waiting.totals * harmful)[item].sum():
             for name, rank in ranks.items():
-                prevented = review(rank, gains, waiting.rounds_present, item, arrival, reviews.astype(np.int64))
+                prevented = run_reviews(rank, gains, waiting.rounds_present, item, arrival, reviews.astype(np.int64))
                 shares[name][run] = prevented / at_stake
     return shares
 
 
 @compiled
-def review(rank: Floats, gains: Floats, rounds_present: Ints, item: Ints, arrival: Ints, reviews: Ints) -> Floats:
+def run_reviews(rank: Floats, gains: Floats, rounds_present: Ints, item: Ints, arrival: Ints, reviews: Ints) -> Floats:
     """The gain of each row of `reviews`, which is (capacities, rounds). Arrivals are sorted; ties go to the newest."""
     prevented, is_reviewed = np.zeros(len(reviews)), np.zeros((len(reviews), len(item)), np.bool_)
     ranks_now, arrived = np.empty(len(item)), 0

@@ -6,13 +6,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from hawkcast.arrays import Floats, compiled
+from hawkcast.model.slowing import SLOWING as SLOWING
 
 Method = Literal["chained", "geometric", "arithmetic"]
 METHODS: tuple[Method, ...] = get_args(Method)
-
-# Cascades slow down like a power law, so a later link of the chain has a longer time constant: 1/α grows by this much
-# for each second before the link starts.
-SLOWING = 1.6
 
 
 @compiled

@@ -8,6 +8,7 @@ import numpy as np
 from hawkcast.arrays import Floats, Ints
 from hawkcast.model.curves import Curves
 from hawkcast.model.forecaster import Forecaster
+from hawkcast.review import Review
 from hawkcast.shapes import Forecast, HorizonForecast
 
 TOP_PRIORITY_COUNT = 10**7
@@ -19,25 +20,32 @@ def priority(preventable: Floats) -> Ints:
     return np.asarray(np.rint(scaled.clip(max=100)), np.int64)
 
 
+def expected_preventable(curves: Curves, review: Review) -> Floats:
+    """Each item's `preventable`, without the rest of its forecast."""
+    expected = curves.at(np.array(review.horizon_seconds)).expected
+    return review.preventable(expected[:, 0], expected[:, 1])
+
+
 def build_forecasts(
     forecaster: Forecaster,
     item_ids: Sequence[str],
     curves: Curves,
     at: Floats,
     horizon_seconds: Sequence[float],
-    review_delay_seconds: float,
+    review: Review,
 ) -> list[Forecast]:
-    growth = curves.at(np.array([*horizon_seconds, review_delay_seconds, math.inf]))
-    preventable = np.maximum(growth.expected[:, -1] - growth.expected[:, -2], 0)
-    labels = [None if math.isinf(horizon) else _plain(horizon) for horizon in horizon_seconds]
+    growth = curves.at(np.array([*horizon_seconds, *review.horizon_seconds]))
+    preventable = review.preventable(growth.expected[:, -2], growth.expected[:, -1])
+    labels = [_label(horizon) for horizon in horizon_seconds]
     total = growth.additional + curves.observed[:, None]
     columns = (column.tolist() for column in (growth.additional, total, growth.expected, growth.lower, growth.upper))
     # `map` stops with the labels, which leaves out the two horizons added above.
     by_horizon = [list(map(HorizonForecast, labels, *row)) for row in zip(*columns, strict=True)]
 
     model = forecaster.target, forecaster.name, forecaster.is_starter
+    delay, window = review.delay_seconds, _label(review.window_seconds)
     return [
-        Forecast(item_id, as_of, age, *model, int(observed), rate, alpha, review_delay_seconds, saved, rank, forecasts)
+        Forecast(item_id, as_of, age, *model, int(observed), rate, alpha, delay, saved, rank, forecasts, window)
         for item_id, as_of, age, observed, rate, alpha, saved, rank, forecasts in zip(
             item_ids,
             at.tolist(),
@@ -53,5 +61,7 @@ def build_forecasts(
     ]
 
 
-def _plain(seconds: float) -> float:
+def _label(seconds: float) -> float | None:
+    if math.isinf(seconds):
+        return None
     return int(seconds) if seconds == int(seconds) and seconds < 2**53 else seconds

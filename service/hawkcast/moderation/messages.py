@@ -7,12 +7,14 @@ import msgspec
 from msgspec import Meta
 
 from hawkcast.errors import InputError
+from hawkcast.review import Review
 
 READABLE_VERSION = 1
 MAX_SEVERITY = 1e12
+MAX_AMOUNT = 1e200
 
 # The ceiling keeps every product finite.
-Amount = Annotated[float, Meta(ge=0, le=1e200)]
+Amount = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
 
 
 class Point(msgspec.Struct, gc=False):
@@ -31,7 +33,19 @@ class Prediction(msgspec.Struct, gc=False):
     preventable: Amount
     forecasts: list[Point]
     review_delay_seconds: Amount = 900
+    review_window_seconds: Amount | None = None  # None: no end
     starter: bool = False
+
+    def __post_init__(self) -> None:
+        self.review()  # a window that ends before the delay makes the message unreadable
+
+    def review(self, delay_seconds: float | None = None, window_seconds: float | None = None) -> Review:
+        """The review that `preventable` assumes, or that with another delay or window."""
+        own_window_seconds = math.inf if self.review_window_seconds is None else self.review_window_seconds
+        return Review(
+            self.review_delay_seconds if delay_seconds is None else delay_seconds,
+            own_window_seconds if window_seconds is None else window_seconds,
+        )
 
 
 class Flag(msgspec.Struct, gc=False):

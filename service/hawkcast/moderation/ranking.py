@@ -6,41 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hawkcast.events.times import HOUR
+from hawkcast.errors import InputError, quoted
 from hawkcast.moderation.messages import Flag, Prediction
-
-SLOWING = 1.6  # as in model/chain.py, which is not imported because it loads the compiler
-
-
-def expected_after(prediction: Prediction, seconds: float) -> float:
-    """The expected count of events later than `seconds` after the prediction's `as_of`."""
-    alpha, delay = prediction.alpha_per_hour / HOUR, prediction.review_delay_seconds
-    curve = {0.0: 0.0}
-    curve |= {
-        math.inf if one.horizon_seconds is None else one.horizon_seconds: one.expected for one in prediction.forecasts
-    }
-    # `preventable` is one more exact point, and gives the end of a curve that was published without `inf`.
-    if math.inf not in curve:
-        curve[math.inf] = _expected_by(curve, alpha, delay) + prediction.preventable
-    curve[delay] = curve[math.inf] - prediction.preventable
-    return max(curve[math.inf] - _expected_by(curve, alpha, seconds), 0.0)
-
-
-def _expected_by(curve: dict[float, float], alpha: float, seconds: float) -> float:
-    """Between two points, the model follows equation (7) of Haimovich et al. with an α that slows down."""
-    start = max(horizon for horizon in curve if horizon <= seconds)
-    end = min((horizon for horizon in curve if horizon > seconds), default=None)
-    if end is None:
-        return curve[start]
-    scale = 1 / max(alpha, 1e-12) + SLOWING * start
-    share = math.expm1((start - seconds) / scale) / min(math.expm1((start - end) / scale), -1e-300)
-    return curve[start] + (curve[end] - curve[start]) * share
+from hawkcast.moderation.published_curve import PublishedCurve
+from hawkcast.review import Review
 
 
 @dataclass(slots=True)
 class Entry:
     prediction: Prediction
-    ceiling: float = math.inf  # what was preventable when last worked out; it can only have fallen since
+    # All that was to come after the delay when last worked out. That only falls, whereas what lies inside a window can
+    # rise as the window moves along the curve.
+    ceiling: float = math.inf
 
 
 class Place(NamedTuple):
@@ -56,11 +33,15 @@ def rank(
     limit: int,
     now: float | None,
     review_delay_seconds: float | None,
+    review_window_seconds: float | None = None,
 ) -> list[Place]:
-    """The top items by probability × severity × preventable. Without `now`, predictions are not aged."""
+    """The top items by probability × severity × preventable.
+
+    Without `now`, predictions are not aged. Without a delay or a window, each prediction's own is used.
+    """
     weights = {item_id: flag.weight for item_id, flag in (flags or {}).items() if flag.weight and item_id in entries}
-    waiting = [
-        (-entries[item_id].ceiling * weights.get(item_id, 1.0), item_id, False)
+    waiting: list[tuple[float, str, float | None]] = [
+        (-entries[item_id].ceiling * weights.get(item_id, 1.0), item_id, None)
         for item_id in (entries if flags is None else weights)
     ]
     heapq.heapify(waiting)
@@ -68,13 +49,25 @@ def rank(
     # Only an item whose ceiling reaches the top is aged again, and it is placed if it then stays there.
     places: list[Place] = []
     while waiting and len(places) < limit:
-        negative_score, item_id, aged = heapq.heappop(waiting)
+        negative_score, item_id, preventable = heapq.heappop(waiting)
         entry = entries[item_id]
-        if aged:
-            places.append(Place(-negative_score, entry.ceiling, entry.prediction, flags[item_id] if flags else None))
+        if preventable is not None:
+            places.append(Place(-negative_score, preventable, entry.prediction, flags[item_id] if flags else None))
             continue
-        delay = entry.prediction.review_delay_seconds if review_delay_seconds is None else review_delay_seconds
+        review = _review(entry.prediction, review_delay_seconds, review_window_seconds)
         elapsed = 0.0 if now is None else max(now - entry.prediction.as_of, 0.0)
-        entry.ceiling = expected_after(entry.prediction, elapsed + delay)
-        heapq.heappush(waiting, (-entry.ceiling * weights.get(item_id, 1.0), item_id, True))
+        curve = PublishedCurve(entry.prediction)
+        entry.ceiling = curve.expected_after(elapsed + review.delay_seconds)
+        preventable = curve.preventable(review, elapsed)
+        heapq.heappush(waiting, (-preventable * weights.get(item_id, 1.0), item_id, preventable))
     return places
+
+
+def _review(prediction: Prediction, delay_seconds: float | None, window_seconds: float | None) -> Review:
+    try:
+        return prediction.review(delay_seconds, window_seconds)
+    except InputError as error:
+        raise InputError(
+            f"{error}. One of the two is from the prediction for {quoted(prediction.item_id)}: "
+            "pass both --review-delay and --review-window"
+        ) from None

@@ -31,6 +31,7 @@ class FlagSource(Protocol):
 class QueueOptions:
     limit: int
     review_delay_seconds: float | None  # None: each prediction's own
+    review_window_seconds: float | None  # likewise
     ageing: bool
     once: bool
 
@@ -56,9 +57,8 @@ async def watch(
         while True:
             if caught_up := all(source.caught_up for source in sources):
                 now, entries, flagged = time.time(), predictions.rows, None if flags is None else flags.rows
-                places = rank(
-                    entries, flagged, options.limit, now if options.ageing else None, options.review_delay_seconds
-                )
+                review = options.review_delay_seconds, options.review_window_seconds
+                places = rank(entries, flagged, options.limit, now if options.ageing else None, *review)
                 ranking = Ranking(
                     at=now,
                     places=places,

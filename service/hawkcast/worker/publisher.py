@@ -97,7 +97,7 @@ class Publisher:
         at = np.maximum(records.states["last_at"], now if settings.publish_clock == "wall" else 0.0)
         with metrics.INFERENCE_SECONDS.time():
             curves = forecaster.curves(records.states, records.statics(), at)
-            return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review_delay_seconds)
+            return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review)
 
 
 def _readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes], list[bytes | None]]:

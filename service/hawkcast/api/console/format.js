@@ -31,6 +31,9 @@ export function duration(seconds) {
 
 export const within = (seconds) => (seconds === Infinity ? "from now on" : `in the next ${duration(seconds)}`);
 
+/** Words to follow "would prevent": nothing if the review window has no end. */
+export const reviewWindow = ({ review_window_seconds: seconds }) => (seconds ? ` ${within(seconds)}` : "");
+
 /** Seconds in `90m`, `1.5d`, `3600` or `inf`; null unless that is from a second to a hundred years. */
 export function parseHorizon(text) {
   if (/^(inf|infinity|ever)$/i.test(text.trim())) return Infinity;

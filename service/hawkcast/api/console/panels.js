@@ -1,7 +1,7 @@
 // The parts of an item's page that only show what they are given.
 
 import { byId, element, priorityBadge, setChildren, setText } from "./dom.js";
-import { capitalised, duration, exact, percent, rough, timeOfDay, visible, within } from "./format.js";
+import { capitalised, duration, exact, percent, reviewWindow, rough, timeOfDay, visible, within } from "./format.js";
 
 export function showOverview(forecast, state) {
   const { item_id, target, observed, age_seconds, review_delay_seconds: delay } = forecast;
@@ -12,7 +12,7 @@ export function showOverview(forecast, state) {
   setChildren(byId("item-priority"), priorityBadge(forecast.priority, "Priority "));
   const stat = (name, value, attributes = {}) =>
     element("div", attributes, element("dt", {}, name), element("dd", {}, value));
-  const meaning = `The mean of all ${target}s that would come after a review in ${duration(delay)}. `;
+  const meaning = `The mean count of ${target}s that a review in ${duration(delay)} would prevent${reviewWindow(forecast)}. `;
   setChildren(
     byId("stats"),
     stat(`${capitalised(target)}s so far`, exact(observed)),

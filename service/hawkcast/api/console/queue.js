@@ -1,7 +1,7 @@
 // The review queue. While the user's pointer, finger or keyboard is on it, numbers change but rows stay put.
 
 import { byId, element, priorityBadge, setChildren, setText } from "./dom.js";
-import { duration, rough, visible } from "./format.js";
+import { duration, reviewWindow, rough, visible } from "./format.js";
 import { linkTo } from "./route.js";
 
 const HOLD_AFTER_TOUCH_MS = 4000;
@@ -54,7 +54,8 @@ function render(held = isHeld()) {
   byId("queue-columns").hidden = rows.size === 0;
   if (latest.length) {
     const { target, review_delay_seconds: delay } = latest[0];
-    setText(byId("queue-note"), `By the ${target}s that a review ${delay ? `in ${duration(delay)}` : "now"} would prevent`);
+    const when = delay ? `in ${duration(delay)}` : "now";
+    setText(byId("queue-note"), `By the ${target}s that a review ${when} would prevent${reviewWindow(latest[0])}`);
   }
 }
 

@@ -93,7 +93,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
 
 def _forecasts(backends: Backends, found: LoadedItems, horizons: tuple[float, ...], explain: bool) -> list[Forecast]:
     forecaster = backends.model.current
-    forecasts = forecast(forecaster, found, horizons, backends.settings.review_delay_seconds)
+    forecasts = forecast(forecaster, found, horizons, backends.settings.review)
     if not explain or not forecasts:
         return forecasts
     explanations = forecaster.explain(found.records.states, found.records.statics(), found.at, horizons[0])

@@ -66,6 +66,10 @@ def command(
             metavar="DURATION", help="Time until a review takes effect. Default: 15m.", rich_help_panel=_QUEUE
         ),
     ] = None,
+    review_window: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Count only this far ahead. Default: inf.", rich_help_panel=_QUEUE),
+    ] = None,
     threads: Annotated[int, typer.Option(metavar="N", min=1, max=256, help="Threads for LightGBM.")] = 1,
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, max=2**31 - 1, help="The same seed gives the same figures.")
@@ -83,11 +87,15 @@ def command(
     from hawkcast.evaluation.report.data import to_json
     from hawkcast.evaluation.report.page import to_html
     from hawkcast.evaluation.report.terminal import print_backtest
+    from hawkcast.events.times import parse_duration
     from hawkcast.model.bundle import load_bundle
     from hawkcast.settings import load_settings
 
     delay_seconds = _seconds(review_delay, "--review-delay", may_be_zero=True) if review_delay is not None else None
-    settings = load_settings(config, target=target, method=method, review_delay_seconds=delay_seconds)
+    window_seconds = None if review_window is None else parse_duration(review_window, "--review-window")
+    settings = load_settings(
+        config, target=target, method=method, review_delay_seconds=delay_seconds, review_window_seconds=window_seconds
+    )
     bundle = load_bundle(model) if model else None
     options = EvaluationOptions(
         target=settings.target or (bundle.target if bundle else "view"),
@@ -98,6 +106,7 @@ def command(
         horizon_seconds=tuple(_seconds(text, "--horizon") for text in _parts(horizon)),
         max_test_items=max_test_items,
         review_delay_seconds=settings.review_delay_seconds,
+        review_window_seconds=settings.review_window_seconds,
         capacities=tuple(sorted({_share(text, "--capacity") for text in _parts(capacity)}))
         or EvaluationOptions.capacities,
         harmful=None if harmful is None else _column_and_value(harmful),

@@ -29,6 +29,10 @@ def command(
     review_delay: Annotated[
         str | None, typer.Option(metavar="TIME", help="How long a review takes, such as 2h. Default: as published.")
     ] = None,
+    review_window: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Count only this far ahead, such as 1d or inf. Default: as published."),
+    ] = None,
     ageing: Annotated[
         bool | None,
         typer.Option(help="Allow for the time since each prediction. Default: yes, unless publish_clock is event."),
@@ -49,6 +53,7 @@ def command(
 ) -> None:
     """Show the review queue, by following the predictions topic."""
     from hawkcast.events.times import parse_duration
+    from hawkcast.review import Review
     from hawkcast.runtime.lifecycle import run_until_stopped, start_process
 
     settings = start_process(kafka=kafka, config=config)
@@ -56,6 +61,9 @@ def command(
     delay_seconds = None if review_delay is None else parse_duration(review_delay, "--review-delay")
     if delay_seconds == math.inf:
         raise InputError("--review-delay must be finite: a review that never happens prevents nothing")
+    window_seconds = None if review_window is None else parse_duration(review_window, "--review-window")
+    if window_seconds is not None:
+        Review(delay_seconds or 0, window_seconds)  # refuses a window that ends too soon, before any message is read
     if flags is not None and flags_topic is not None:
         raise InputError("give either --flags or --flags-topic")
     from hawkcast.cli.queue_display import json_output, table_output
@@ -66,7 +74,8 @@ def command(
         from hawkcast.moderation.flag_file import FlagFile, flag_read_options
 
         source = FlagFile(flags, flag_read_options(column or [], decimal, encoding, delimiter, settings.limits))
-    chosen = QueueOptions(limit, delay_seconds, settings.publish_clock == "wall" if ageing is None else ageing, once)
+    ageing = settings.publish_clock == "wall" if ageing is None else ageing
+    chosen = QueueOptions(limit, delay_seconds, window_seconds, ageing, once)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
