@@ -1,10 +1,14 @@
 import asyncio
 import json
+import re
 import socket
+import subprocess
 
 import pytest
 import redis
 
+from tests.support.service import eventually
+from tests.support.tools import tool
 from tests.support.topics import read_topic
 
 
@@ -96,3 +100,10 @@ def test_no_input_becomes_a_metric_label(api):
     api.status("/v1/forecast?item_id=secret-id"), api.status("/secret-path")
     assert "secret" not in api.http.get("/metrics").text
     assert api.metric("hawkcast_requests_total", route="other", status="404") >= 1
+
+
+def test_the_banners_two_lines_work_when_pasted_together(api):
+    lines = eventually(lambda: re.findall(r"^  curl .*", api.output(), re.MULTILINE) or None)
+    script = "\n".join(lines).replace("p1", "pasted").replace("curl", f"{tool('curl')} --noproxy '*' -w '\\n'")
+    answers = subprocess.run(script, shell=True, capture_output=True, check=True).stdout.splitlines()
+    assert json.loads(answers[1])["observed"] == 40

@@ -44,12 +44,19 @@ def test_datetimes_and_numpy_scalars_keep_their_values(client, item):
         assert (state.last_event_at, state.age_seconds, state.counts["view"]) == (AT, 60, 3)
 
 
+def test_the_rows_of_a_frame(client, item):
+    frame = pl.DataFrame([{"item_id": item, "type": "create", "ts": AT}, view(item, count=4, followers=9)])
+    client.send(frame.iter_rows(named=True), wait=True)
+    assert (client.state(item).created_at, client.state(item).counts["view"]) == (AT, 4)
+
+
 @pytest.mark.parametrize(
     ("events", "cause"),
     [
         ([view("bad"), {"item_id": "bad", "type": "click"}], "event 1: type"),
         (view("bad", ts=datetime.fromisoformat("2025-01-01")), "event 0: ts 2025-01-01 00:00:00 has no time zone"),
         (view("bad", ts=math.inf), "event 0: ts is infinite"),
+        (view("bad", count=math.nan), "event 0: count"),
         (view(b"bad"), "event 0: item_id b'bad' is of type bytes"),
         (view("\ud800"), "not valid Unicode"),
         ([view("bad"), "view"], "event 1 is not a dict"),

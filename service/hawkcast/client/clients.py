@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections.abc import Callable, Coroutine
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self
+from functools import cached_property, wraps
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import httpx
 
@@ -15,7 +15,9 @@ from hawkcast.errors import InputError, quoted
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT_SECONDS = 30.0
 DEFAULT_RETRIES = 2
+_MAX_CONNECTIONS = 20
 
+_Http = TypeVar("_Http", httpx.Client, httpx.AsyncClient)
 _Arguments = ParamSpec("_Arguments")
 _Planner = Callable[Concatenate[Endpoint, _Arguments], Plan[Result]]
 
@@ -52,12 +54,8 @@ def _awaiting(
     return method
 
 
-class Client:
-    """A running hawkcast. Threads may share one. See docs/client.md.
-
-    `timeout` is in seconds, for each step of a request. A request that finds the service unavailable is tried
-    `retries` more times.
-    """
+class _Connected(Generic[_Http]):
+    _open: type[_Http]
 
     def __init__(
         self,
@@ -68,7 +66,17 @@ class Client:
         retries: int = DEFAULT_RETRIES,
     ) -> None:
         self._endpoint, options = _configure(url, key, timeout, retries)
-        self._http = httpx.Client(**options)
+        self._http: _Http = self._open(**options)
+
+
+class Client(_Connected[httpx.Client]):
+    """A running hawkcast. Threads may share one. See docs/client.md.
+
+    `timeout` is in seconds, for each step of a request. A request that finds the service unavailable is tried
+    `retries` more times.
+    """
+
+    _open = httpx.Client
 
     send = _blocking(sending.send)
     forecast = _blocking(asking.forecast)
@@ -97,19 +105,15 @@ class Client:
             return error
 
 
-class AsyncClient:
+class AsyncClient(_Connected[httpx.AsyncClient]):
     """`Client` for asyncio, with the same arguments and methods."""
 
-    def __init__(
-        self,
-        url: str = DEFAULT_URL,
-        key: str | None = None,
-        *,
-        timeout: float | None = DEFAULT_TIMEOUT_SECONDS,
-        retries: int = DEFAULT_RETRIES,
-    ) -> None:
-        self._endpoint, options = _configure(url, key, timeout, retries)
-        self._http = httpx.AsyncClient(**options)
+    _open = httpx.AsyncClient
+
+    @cached_property
+    def _turns(self) -> asyncio.Semaphore:
+        """Requests queue here, since httpx's pool takes time that grows with the square of its own queue."""
+        return asyncio.Semaphore(_MAX_CONNECTIONS)
 
     send = _awaiting(sending.send)
     forecast = _awaiting(asking.forecast)
@@ -133,7 +137,8 @@ class AsyncClient:
             await asyncio.sleep(step)
             return None
         try:
-            return await self._http.send(_request(self._http, step))
+            async with self._turns:
+                return await self._http.send(_request(self._http, step))
         except httpx.RequestError as error:
             return error
 

@@ -74,9 +74,13 @@ def _encode(event: object, position: int) -> bytes:
     if not isinstance(event, Mapping):
         raise InputError(f"event {position} is not a dict: {quoted(event)}")
     try:
-        return msgspec.json.encode(plain(event, "the event"))
+        fields = plain(event, "the event")
     except InputError as error:
         raise InputError(f"event {position}: {error}") from None
+    # The rows of a table all have a count, which is blank where it means nothing.
+    if fields.get("type") in ("create", "delete") and fields.get("count") is None:
+        fields.pop("count", None)
+    return msgspec.json.encode(fields)
 
 
 def _post(endpoint: Endpoint, parts: list[bytes], key: str, tally: _Tally) -> Plan[None]:
