@@ -29,7 +29,7 @@ def test_a_forecast_is_what_the_route_answers(client, service):
     params = {"item_id": ODD_ID, "horizon": ["6h", "1h", "90", "inf"], "at": AT}
     expected = service.http.get("/v1/forecast", params=params, headers={"X-API-Key": "reader-key"}).json()
     forecast = client.forecast(ODD_ID, horizons=["6h", timedelta(hours=1), np.int64(90), math.inf], at=AT)
-    assert {"version": 1} | msgspec.to_builtins(forecast) == expected
+    assert msgspec.to_builtins(forecast) == expected | {"explanation": []}
     assert forecast.forecasts[0].additional > 0
     assert client.forecast(ODD_ID, "6h", at=AT).forecasts == forecast.forecasts[:1]
     assert client.forecast(7, at=AT, explain=True).explanation[0].factor != 1

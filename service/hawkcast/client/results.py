@@ -5,7 +5,7 @@ import msgspec
 from hawkcast.shapes import Contribution, Forecast
 
 
-class ItemForecast(Forecast, kw_only=True, omit_defaults=True, repr_omit_defaults=True):
+class ItemForecast(Forecast, kw_only=True):
     """The forecast object. `explanation` is empty unless it was asked for."""
 
     explanation: list[Contribution] = msgspec.field(default_factory=list)
