@@ -9,6 +9,12 @@ from typing import TYPE_CHECKING
 # A name's module is loaded when the name is first used, so that `import hawkcast` is quick.
 _MODULE_OF = {
     "InputError": "hawkcast.errors",
+    "InputWarning": "hawkcast.errors",
+    "Model": "hawkcast.library.models",
+    "load": "hawkcast.library.models",
+    "train": "hawkcast.library.models",
+    "Report": "hawkcast.library.reports",
+    "evaluate": "hawkcast.library.reports",
     "AsyncClient": "hawkcast.client.clients",
     "Client": "hawkcast.client.clients",
     "AccessDenied": "hawkcast.client.errors",
@@ -28,19 +34,27 @@ __all__ = [
     "DeletedItem",
     "HawkcastError",
     "InputError",
+    "InputWarning",
     "ItemForecast",
     "ItemProblem",
+    "Model",
     "NotCountedYet",
+    "Report",
     "Unavailable",
     "UnknownItem",
     "Unreachable",
+    "evaluate",
+    "load",
+    "train",
 ]
 
 if TYPE_CHECKING:
     from hawkcast.client.clients import AsyncClient, Client
     from hawkcast.client.errors import AccessDenied, DeletedItem, NotCountedYet, UnknownItem, Unreachable
     from hawkcast.client.results import ItemForecast
-    from hawkcast.errors import HawkcastError, InputError, Unavailable
+    from hawkcast.errors import HawkcastError, InputError, InputWarning, Unavailable
+    from hawkcast.library.models import Model, load, train
+    from hawkcast.library.reports import Report, evaluate
     from hawkcast.shapes import ItemProblem
 else:
 

@@ -10,6 +10,19 @@ from typing import IO
 from hawkcast.errors import InputError
 
 
+def is_standard_output(path: Path | None) -> bool:
+    return str(path) in ("-", "/dev/stdout", "/dev/fd/1")
+
+
+def refuse_overwriting(paths: Iterable[Path], writer: str) -> None:
+    """For a command that chooses its files' names itself, and has found these not to be its own."""
+    for path in paths:
+        raise InputError(
+            f"{path} is already there, and is not known to be what `hawkcast {writer}` wrote: "
+            "choose another --out, or pass --overwrite to replace it"
+        )
+
+
 def check_folder(folder: Path, file_names: Iterable[str] = ()) -> None:
     """Refuse a folder that cannot be made or written to, or in which these files cannot be."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))

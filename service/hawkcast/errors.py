@@ -20,6 +20,10 @@ class TooLarge(InputError):
     """A request that would be valid if it were split up."""
 
 
+class InputWarning(UserWarning):
+    """Something that was assumed about the input or left out of it, or that makes a result weak."""
+
+
 class Unavailable(HawkcastError):
     """A server cannot be used right now. Servers retry or answer 503; a command stops with the message."""
 

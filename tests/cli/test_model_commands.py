@@ -1,16 +1,13 @@
 import polars as pl
 import pytest
-from typer.testing import CliRunner
 
-from hawkcast.cli.main import build_app
 from hawkcast.errors import InputError
 from hawkcast.model.bundle import load_bundle
+from tests.support.commands import run_command
 
 
 def run(*arguments, **environment):
-    result = CliRunner().invoke(build_app(), [str(part) for part in arguments], env=environment, catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.output
+    return run_command(*arguments, **environment).output
 
 
 @pytest.fixture(scope="module")

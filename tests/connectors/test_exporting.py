@@ -73,6 +73,17 @@ async def test_the_files_hold_what_the_worker_counts(tmp_path, settings, monkeyp
     assert sorted(row[2] for row in rows(dataset)) == [30, 50]
 
 
+async def test_a_users_own_files_are_replaced_only_on_request(tmp_path, settings):
+    await ensure_topics(settings)
+    await produce(settings, [view("a", 5)])
+    own = pl.DataFrame({"item_id": ["mine"], "ts": [1], "type": ["view"]})
+    own.write_parquet(tmp_path / "events.parquet")
+    with pytest.raises(InputError, match=r"events\.parquet is already there.*--overwrite"):
+        await export(settings, tmp_path)
+    assert pl.read_parquet(tmp_path / "events.parquet").equals(own)
+    assert (await exported(settings, tmp_path, overwrite=True))[0].item_ids == ["a"]
+
+
 async def test_a_missing_or_empty_topic_is_refused(tmp_path, settings):
     with pytest.raises(InputError, match="has no topic"):
         await export(settings, tmp_path)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from hawkcast.destinations import check_file, replacing
 from hawkcast.errors import InputError
 from hawkcast.events.times import DAY, HOUR, MINUTE
 
@@ -17,6 +18,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 def check_plot_path(path: Path) -> None:
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
+    check_file(path)
 
 
 def new_figure(title: str, size: tuple[float, float] = (11, 4.5)) -> Figure:
@@ -42,7 +44,6 @@ def label(axes: Axes, x_label: str, y_label: str) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), replacing(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # an item id may be in any script
-        figure.savefig(path, dpi=130)
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)

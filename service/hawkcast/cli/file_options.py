@@ -3,13 +3,11 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
-from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.errors import InputError, quoted
 
 Items = Annotated[
@@ -19,21 +17,28 @@ Events = Annotated[
     Path, typer.Option(metavar="FILE", help="Events: CSV, JSON Lines or Parquet, plain or compressed, or a folder.")
 ]
 
-_Choice = TypeVar("_Choice", bound=str)
+MaxRows = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Most (item, age) rows to learn from; fewer is quicker. Default: 100,000."),
+]
+MaxTrees = Annotated[int | None, typer.Option(metavar="N", help="Most trees in the bundle. Default: 4,000.")]
+Threads = Annotated[int, typer.Option(metavar="N", help="Threads for LightGBM.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+
+# The keywords of `ReadKeywords`, with the values as they were typed. The library checks them.
+Reading = dict[str, Any]
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `read_options` parameter with the flags that make one up."""
-    flags = inspect.signature(_read_options).parameters
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `reading` parameter with the flags that make it up."""
+    flags = inspect.signature(_reading).parameters
     signature = inspect.signature(command, eval_str=True)
-    own = [parameter for name, parameter in signature.parameters.items() if name != "read_options"]
+    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        from hawkcast.settings import load_settings
-
-        read_options = _read_options(**{name: given.pop(name) for name in flags})
-        command(**given, read_options=replace(read_options, limits=load_settings(given.get("config")).limits))
+        reading = _reading(**{name: given.pop(name) for name in flags})
+        command(**given, reading=reading)
 
     parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in [*own, *flags.values()]]
     run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -45,7 +50,7 @@ def _flag(name: str, metavar: str | None, help_text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help_text, rich_help_panel="Reading files", show_default=False)
 
 
-def _read_options(
+def _reading(
     read_columns: Annotated[
         list[str] | None,
         _flag("--column", "FIELD=HEADER", "The column that holds a field (ts=Date) or a type's counts (view=Plays)."),
@@ -81,28 +86,29 @@ def _read_options(
     read_skip_bad_rows: Annotated[
         bool, _flag("--skip-bad-rows", None, "Leave out event rows that cannot be read, and say how many.")
     ] = False,
-) -> ReadOptions:
+) -> Reading:
     defaults = [text for text in read_types or () if "=" not in text]
     if len(defaults) > 1:
         raise InputError("--event-type names more than one type for rows that have none")
-    return ReadOptions(
-        columns=tuple(_pair(text, "--column", "FIELD=HEADER, such as ts=Date") for text in read_columns or ()),
-        event_types=dict(_pair(text, "--event-type", "WORD=TYPE") for text in read_types or () if "=" in text),
-        default_type=defaults[0] if defaults else None,
-        categories=tuple(read_categories or ()),
-        ignored_columns=tuple(read_ignored or ()),
-        cumulative=read_cumulative,
-        falling=_choice(read_falling, "--falling", "hold", "reset") or "hold",
-        date_order=_choice(read_date_order, "--date-order", "dmy", "mdy", "ymd"),
-        time_format=read_time_format,
-        timezone=read_timezone,
-        decimal=_choice(
-            {".": "point", ",": "comma"}.get(read_decimal or "", read_decimal), "--decimal", "point", "comma"
-        ),
-        encoding=read_encoding,
-        delimiter=read_delimiter,
-        skip_bad_rows=read_skip_bad_rows,
-    )
+    columns: dict[str, list[str]] = {}
+    for field, header in (_pair(text, "--column", "FIELD=HEADER, such as ts=Date") for text in read_columns or ()):
+        columns.setdefault(field, []).append(header)
+    return {
+        "columns": columns,
+        "event_types": dict(_pair(text, "--event-type", "WORD=TYPE") for text in read_types or () if "=" in text),
+        "event_type": defaults[0] if defaults else None,
+        "cumulative": read_cumulative,
+        "falling": read_falling,
+        "date_order": read_date_order,
+        "time_format": read_time_format,
+        "timezone": read_timezone,
+        "decimal": read_decimal,
+        "encoding": read_encoding,
+        "delimiter": read_delimiter,
+        "categories": read_categories,
+        "ignore_columns": read_ignored,
+        "skip_bad_rows": read_skip_bad_rows,
+    }
 
 
 def _pair(text: str, flag: str, form: str) -> tuple[str, str]:
@@ -110,12 +116,3 @@ def _pair(text: str, flag: str, form: str) -> tuple[str, str]:
     if not left.strip() or not right.strip():
         raise InputError(f"{flag} {quoted(text)} is not {form}")
     return left.strip(), right.strip()
-
-
-def _choice(text: str | None, flag: str, *choices: _Choice) -> _Choice | None:
-    if text is None:
-        return None
-    for choice in choices:
-        if choice == text.strip().lower():
-            return choice
-    raise InputError(f"{flag} {quoted(text)} is not one of {', '.join(choices)}")

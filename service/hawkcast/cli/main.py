@@ -7,9 +7,10 @@ Each module of `commands` is the command of its name. It has a `PANEL` for the h
 import importlib
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from hawkcast.cli import commands
 from hawkcast.errors import HawkcastError
@@ -33,14 +34,43 @@ def _root(
     """Forecast how many more views an item will get, for any horizon. Start with `hawkcast demo`."""
 
 
+class _PlainHelp:
+    """Typer would show `<bool>` beside a flag that takes no value."""
+
+    get_params: Any
+
+    def format_help(self, context: Any, formatter: Any) -> None:
+        for parameter in self.get_params(context):
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        super().format_help(context, formatter)  # type: ignore[misc]
+
+
+class _Command(_PlainHelp, TyperCommand):
+    pass
+
+
+class _Group(_PlainHelp, TyperGroup):
+    pass
+
+
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, callback=_root)
+    app = typer.Typer(
+        cls=_Group,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        callback=_root,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
         if hasattr(module, "app"):
-            app.add_typer(module.app, name=found.name, rich_help_panel=module.PANEL)
+            for command in module.app.registered_commands:
+                command.cls = _Command
+            app.add_typer(module.app, name=found.name, cls=_Group, rich_help_panel=module.PANEL)
         else:
-            app.command(found.name, rich_help_panel=module.PANEL)(module.command)
+            app.command(found.name, cls=_Command, rich_help_panel=module.PANEL)(module.command)
     return app
 
 

@@ -1,9 +1,12 @@
 """Flags that several commands share. Left out, each falls back to its setting."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from hawkcast.destinations import is_standard_output
+from hawkcast.errors import InputError
 
 SERVICE_PANEL, FILES_PANEL, STREAMS_PANEL = "Run the service", "Work with files", "Feed and read the topics"
 
@@ -16,7 +19,7 @@ Target = Annotated[
 ]
 Method = Annotated[
     str | None,
-    typer.Option(metavar="M", help="How reference horizons combine: chained (default), geometric or arithmetic."),
+    typer.Option(metavar="NAME", help="How reference horizons combine: chained (default), geometric or arithmetic."),
 ]
 Host = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Address to listen on. Default: 127.0.0.1.")]
 Port = Annotated[int | None, typer.Option(metavar="N", help="HTTP port. Default: 8000.")]
@@ -27,3 +30,14 @@ KafkaPort = Annotated[int | None, typer.Option(metavar="N", help="The embedded b
 AllowUnauthenticated = Annotated[
     bool | None, typer.Option("--allow-unauthenticated", help="Listen beyond loopback without API keys.")
 ]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that this command did not write.")]
+
+
+def out_folder(help_text: str) -> Any:
+    return typer.Option(metavar="DIR", help=help_text, callback=_not_standard_output)
+
+
+def _not_standard_output(folder: Path) -> Path:
+    if is_standard_output(folder):
+        raise InputError("this command writes several files, so --out must name a folder, not standard output")
+    return folder

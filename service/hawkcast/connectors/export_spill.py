@@ -16,7 +16,20 @@ _SPILL_EVENTS = 200_000
 # Items are told apart one group at a time, so only this fraction of their ids is ever in memory.
 _GROUPS = 32
 _ITEM_ROWS = 50_000
-_EVENT_COLUMNS = ("item_id", "ts", "type", "count", "span_seconds", "followers")
+_EVENT_COLUMNS = {
+    "item_id": pl.String(),
+    "ts": pl.Float64(),
+    "type": pl.String(),
+    "count": pl.Int64(),
+    "span_seconds": pl.Float64(),
+    "followers": pl.Float64(),
+}
+_FIRST_ITEM_COLUMNS = {
+    "item_id": pl.String(),
+    "created_at": pl.Float64(),
+    "observed_until": pl.Float64(),
+    "author_id": pl.String(),
+}
 
 
 class Written(NamedTuple):
@@ -87,7 +100,7 @@ class Spill:
                     rows = _scan(parts[start : start + _GROUPS]).filter(pl.col("type") != "create")
                     if created is not None:
                         rows = rows.join(created, "item_id", "semi", maintain_order="left")
-                    frame = rows.select(_EVENT_COLUMNS).collect()
+                    frame = rows.select(*_EVENT_COLUMNS).collect()
                     events += len(frame)
                     for name in totals:
                         totals[name] += float(frame["count"].filter(frame["type"] == name).cast(pl.Float64).sum())
@@ -106,6 +119,17 @@ class Spill:
         ]
         until = pl.lit(observed_until, pl.Float64).alias("observed_until")
         return table.select("item_id", pl.col("ts").alias("created_at"), until, "author_id", *self._features.of(static))
+
+
+def looks_exported(path: Path) -> bool:
+    """Whether a file has exactly the columns and types that `Spill.write` gives the file of its name."""
+    try:
+        columns = list(_scan([path]).collect_schema().items())
+    except (pl.exceptions.PolarsError, OSError):
+        return False
+    if path.stem == "events":
+        return columns == list(_EVENT_COLUMNS.items())
+    return columns[: len(_FIRST_ITEM_COLUMNS)] == list(_FIRST_ITEM_COLUMNS.items())
 
 
 def _packed(event: Event) -> bytes:

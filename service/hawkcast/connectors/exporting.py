@@ -14,10 +14,13 @@ from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
 
 from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options, stop_consumer
 from hawkcast.broker.sender import ONCE_HEADER
-from hawkcast.connectors.export_spill import Spill, Written
+from hawkcast.connectors.export_spill import Spill, Written, looks_exported
 from hawkcast.datasets.read_options import print_notice
-from hawkcast.errors import InputError
+from hawkcast.datasets.writing import dataset_paths
+from hawkcast.destinations import check_folder, refuse_overwriting
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.decoding import decode_message
+from hawkcast.events.times import parse_time
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
 
@@ -45,6 +48,17 @@ class _Retries:
         return False
 
 
+def observation_end(until: str | None, settings: Settings) -> float | None:
+    """The time in `--until`."""
+    if until is None:
+        return None
+    now = time.time()
+    ts = now if until.lower() == "now" else parse_time(until, "--until")
+    if ts > now + settings.limits.future_seconds:
+        raise InputError(f"--until {quoted(until)} is in the future, which has not been observed")
+    return ts
+
+
 async def export(
     settings: Settings,
     folder: Path,
@@ -52,10 +66,14 @@ async def export(
     created_only: bool = False,
     on_progress: OnProgress = no_progress,
     on_notice: Callable[[str], None] = print_notice,
+    overwrite: bool = False,
 ) -> Written:
     """Export what is on the topic now. Items count as observed up to `until`, or else up to the latest event."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and --out names a folder")
+    settings.kafka_servers()
+    paths = dataset_paths(folder, "parquet")
+    check_folder(folder, [path.name for path in paths])
+    if not overwrite:
+        refuse_overwriting((path for path in paths if path.exists() and not looks_exported(path)), "export")
     folder.mkdir(parents=True, exist_ok=True)
     retries, reasons, copies, late = _Retries(settings.idempotency_ttl_seconds), Counter[str](), 0, 0
     last_ts = math.inf if until is None else until

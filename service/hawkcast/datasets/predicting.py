@@ -69,7 +69,7 @@ def _find_items(dataset: Dataset, item_ids: Sequence[str]) -> Ints:
         raise InputError(
             f"query {unknown[0] + 1} asks about item {quoted(item_ids[unknown[0]])}, which is in neither the items "
             f"nor the events ({len(unknown):,} of {len(found):,} queries are like it). "
-            "List an item that has no events yet in the items file"
+            "List an item that has no events yet among the items"
         )
     return found
 

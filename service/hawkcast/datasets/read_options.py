@@ -12,6 +12,11 @@ DecimalMark = Literal["point", "comma"]
 Falling = Literal["hold", "reset"]
 
 
+def header_of(name: object) -> str:
+    """A column's label as text. One of several levels, such as `("views", "sum")`, is `views_sum`."""
+    return "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
+
+
 def print_notice(text: str) -> None:
     print(f"Note: {text}", file=sys.stderr)
 

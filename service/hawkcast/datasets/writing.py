@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import os
 import sys
 import tempfile
 import zipfile
@@ -20,6 +19,7 @@ from hawkcast.arrays import Floats
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.feature_columns import FeatureColumns
 from hawkcast.datasets.formulas import guard
+from hawkcast.destinations import check_file, is_standard_output, replacing
 from hawkcast.errors import InputError
 from hawkcast.events.event import DELETE, EVENT_TYPES, EventColumns
 
@@ -35,11 +35,9 @@ def write_table(frame: pl.DataFrame, path: Path) -> None:
 
 def write_frames(frames: Iterable[pl.DataFrame], path: Path) -> None:
     """One table from one or more frames with the same columns, holding one frame at a time."""
-    plain = path.with_suffix("") if path.suffix.lower() in _PACKED else path
-    suffix = plain.suffix.lower()
-    if suffix in _UNWRITABLE:
-        raise InputError(f"{path}: {suffix} cannot be written; use .csv, .tsv, .jsonl, .json or .parquet")
-    with _replacing(path) as raw, _packing(raw, path) as file:
+    check_table_destination(path)
+    suffix = _format_suffix(path)
+    with _opened(path) as raw, _packing(raw, path) as file:
         if suffix in (".parquet", ".pq"):
             _write_parquet(frames, file, path.parent)
         elif suffix == ".json":
@@ -49,6 +47,19 @@ def write_frames(frames: Iterable[pl.DataFrame], path: Path) -> None:
                 is_lines = suffix in (".jsonl", ".ndjson")
                 text = frame.write_ndjson() if is_lines else _csv(frame, "\t" if suffix == ".tsv" else ",", index == 0)
                 file.write(text.encode())
+
+
+def check_table_destination(path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    if (suffix := _format_suffix(path)) in _UNWRITABLE:
+        raise InputError(f"{path}: {suffix} cannot be written; use .csv, .tsv, .jsonl, .json or .parquet")
+    if not is_standard_output(path):
+        check_file(path)
+        if path.exists() and any(one and one.exists() and path.samefile(one) for one in inputs):
+            raise InputError(f"--out {path} is one of the input files: choose another name")
+
+
+def _format_suffix(path: Path) -> str:
+    return (path.with_suffix("") if path.suffix.lower() in _PACKED else path).suffix.lower()
 
 
 def _csv(frame: pl.DataFrame, separator: str, with_header: bool) -> str:
@@ -71,28 +82,13 @@ def _write_parquet(frames: Iterable[pl.DataFrame], file: IO[bytes], folder: Path
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """An existing file stays as it was until the new one is complete."""
-    if str(path) in ("-", "/dev/stdout"):
+def _opened(path: Path) -> Iterator[IO[bytes]]:
+    if is_standard_output(path):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
-    elif path.is_dir():
-        raise InputError(f"{path} is a folder: name a file, such as {path / 'out.csv'}")
-    elif path.exists() and not path.is_file():
-        with path.open("wb") as device:
-            yield device
     else:
-        target = path.resolve()
-        partial = target.with_name(f".{target.name[:100]}.{os.getpid()}")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with ExitStack() as stack:
-                stack.callback(partial.unlink, missing_ok=True)
-                with partial.open("wb") as file:
-                    yield file
-                partial.replace(target)
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
+        with replacing(path) as file:
+            yield file
 
 
 @contextmanager
@@ -114,9 +110,13 @@ def _packing(raw: IO[bytes], path: Path) -> Iterator[IO[bytes]]:
         yield cast(IO[bytes], file)
 
 
+def dataset_paths(folder: Path, file_format: str) -> tuple[Path, Path]:
+    return folder / f"items.{file_format}", folder / f"events.{file_format}"
+
+
 def write_dataset(dataset: Dataset, folder: Path, file_format: str = "csv") -> tuple[Path, Path]:
     """Write `items` and `events` files that read back as this dataset, and return their paths."""
-    paths = folder / f"items.{file_format}", folder / f"events.{file_format}"
+    paths = dataset_paths(folder, file_format)
     ids = pl.Series("item_id", dataset.item_ids, pl.String)
     features = FeatureColumns()
     features.learn(dataset.static)

@@ -6,12 +6,13 @@ import socket
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
+from hawkcast.api.access import check_exposure
 from hawkcast.api.app import build_api, build_operations_app
 from hawkcast.api.backends import Backends
 from hawkcast.api.routes.operations import Component
-from hawkcast.api.server import serving
+from hawkcast.api.server import PortInUse, listen, serving
 from hawkcast.model.reloading import LiveModel
-from hawkcast.runtime.lifecycle import in_background, tune_garbage_collector
+from hawkcast.runtime.lifecycle import in_background, run_until_stopped, tune_garbage_collector
 from hawkcast.settings import Settings
 from hawkcast.worker.health import WorkerHealth
 
@@ -20,6 +21,25 @@ log = logging.getLogger(__name__)
 # A dead worker keeps answering /healthz with the cause for this long, and then exits so that it is restarted.
 DEATH_NOTICE_SECONDS = 30
 _WATCH_SECONDS = 0.5
+
+
+def serve_worker(settings: Settings) -> None:
+    settings.kafka_servers(), settings.redis_url()
+    try:
+        listener = listen(settings.host, settings.worker_port)
+    except PortInUse:
+        if "worker_port" in settings.model_fields_set:
+            raise
+        listener = listen(settings.host, 0)
+    with listener:
+        run_until_stopped(run_worker(settings, listener))
+
+
+def serve_api(settings: Settings) -> None:
+    settings.redis_url()
+    check_exposure(settings)
+    with listen(settings.host, settings.port) as listener:
+        run_until_stopped(run_api(settings, listener))
 
 
 async def run_worker(settings: Settings, listener: socket.socket) -> None:

@@ -133,7 +133,7 @@ REMARKED = {
 @pytest.fixture(params=[2**20, 37], ids=["one block", "many blocks"])
 def block_size(request, monkeypatch):
     monkeypatch.setattr(encodings, "BLOCK_BYTES", request.param)
-    monkeypatch.setattr(parquet, "_CHUNK_ROWS", 2 if request.param < 100 else 1000)
+    monkeypatch.setattr(parquet, "CHUNK_ROWS", 2 if request.param < 100 else 1000)
 
 
 @pytest.mark.usefixtures("block_size")

@@ -6,10 +6,12 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from hawkcast.cli.file_options import with_read_options
-from hawkcast.datasets.read_options import ReadOptions
+from hawkcast.cli.file_options import Reading, with_reading_flags
+from hawkcast.datasets.read_options import ReadOptions, print_notice
 from hawkcast.datasets.reading import encodings, ordering
 from hawkcast.errors import InputError
+from hawkcast.events.limits import Limits
+from hawkcast.library.keywords import read_options
 from tests.support.files import described, load, rows
 
 NO_EVENTS = "item_id,ts,type\n"
@@ -132,7 +134,7 @@ def test_a_wide_export_has_a_column_for_each_type(tmp_path):
     assert "'Likes' as reaction counts" in notices
     with pytest.raises(InputError, match="--column names 'Date', but the columns are 'Clip', 'When'"):
         load(tmp_path, text, columns=(("item_id", "Clip"), ("ts", "Date")))
-    with pytest.raises(InputError, match="what comes before = must be one of item_id, ts"):
+    with pytest.raises(InputError, match="a field must be one of item_id, ts"):
         load(tmp_path, text, columns=(("When", "ts"),))
 
 
@@ -182,9 +184,9 @@ def test_flags_become_read_options():
     app, received = typer.Typer(), []
 
     @app.command()
-    @with_read_options
-    def command(size: int = 0, *, read_options: ReadOptions):
-        received.append((size, read_options))
+    @with_reading_flags
+    def command(size: int = 0, *, reading: Reading):
+        received.append((size, read_options(reading, Limits(), print_notice)))
 
     flags = (
         "--size 3 --column ts=A=B --event-type view --event-type star=like --cumulative --date-order DMY --decimal ,"

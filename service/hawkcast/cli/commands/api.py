@@ -16,14 +16,9 @@ def command(
 ) -> None:
     """Serve forecasts over HTTP. It keeps no state, so run as many as you need."""
     flags = dict(locals())
-    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
+    from hawkcast.runtime.lifecycle import start_process
 
     settings = start_process(**flags)
-    settings.redis_url()
-    from hawkcast.api.access import check_exposure
-    from hawkcast.api.server import listen
-    from hawkcast.runtime.serving import run_api
+    from hawkcast.runtime.serving import serve_api
 
-    check_exposure(settings)
-    with listen(settings.host, settings.port) as listener:
-        run_until_stopped(run_api(settings, listener))
+    serve_api(settings)

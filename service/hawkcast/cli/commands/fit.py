@@ -5,10 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hawkcast.cli.file_options import Events, Items, with_read_options
+from hawkcast.cli.file_options import Events, Items, Reading, with_reading_flags
 from hawkcast.cli.options import FILES_PANEL, Target
-from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import InputError
 from hawkcast.events.times import parse_duration
 
 PANEL = FILES_PANEL
@@ -18,10 +16,10 @@ def _flag(metavar: str, help_text: str, *names: str, method: str | None = None) 
     return typer.Option(*names, metavar=metavar, help=help_text, rich_help_panel=method, show_default=False)
 
 
-@with_read_options
+@with_reading_flags
 def command(
     *,
-    method: Annotated[str, _flag("M", "marked-hawkes, hip, casper, branching, exp-hawkes, seismic or rpp.")],
+    method: Annotated[str, _flag("NAME", "marked-hawkes, hip, casper, branching, exp-hawkes, seismic or rpp.")],
     items: Items = None,
     events: Events,
     item: Annotated[str | None, _flag("ID", "The item to fit. Without it, hip fits and scores every item.")] = None,
@@ -46,7 +44,9 @@ def command(
     penalty: Annotated[
         float | None, _flag("SHARE", "Weight of the L2 regulariser; 0 for none. Default: tuned.", method="hip")
     ] = None,
-    out: Annotated[Path | None, _flag("FILE", "Without --item: write a row for each item.", method="hip")] = None,
+    out: Annotated[
+        Path | None, _flag("FILE", "Without --item: write a row for each item; - is standard output.", method="hip")
+    ] = None,
     memory: Annotated[str | None, _flag("KIND", "exponential (default) or power-law.", method="branching")] = None,
     background: Annotated[str | None, _flag("KIND", "constant (default) or decaying.", method="branching")] = None,
     share: Annotated[
@@ -58,13 +58,18 @@ def command(
     confidence: Annotated[
         float | None, _flag("0..1", "How sure that answer must be. Default: 0.95.", method="exp-hawkes")
     ] = None,
-    read_options: ReadOptions,
+    reading: Reading,
 ) -> None:
     """Fit a classic point-process model to one item's full history, and forecast from it."""
-    from hawkcast.analysis import one_item, printing
+    from hawkcast.analysis import printing
+    from hawkcast.analysis.analysing import analyse, check_outputs
     from hawkcast.analysis.request import FitRequest, parse_parameters
     from hawkcast.cli.progress import progress_bars
+    from hawkcast.cli.terminal import print_beside
+    from hawkcast.datasets.read_options import print_notice
     from hawkcast.datasets.reading import load_dataset
+    from hawkcast.library.keywords import read_options
+    from hawkcast.settings import load_settings
 
     request = FitRequest(
         method=method,
@@ -82,32 +87,10 @@ def command(
         factor=factor,
         confidence=confidence,
     )
-    may_study = method == "hip" and item is None
-    if out and not may_study:
-        raise InputError("--out goes with --method hip and no --item; for one item, use --json")
-    if plot:
-        from hawkcast.analysis import figures
-
-        figures.check_plot_path(plot)
-    show = printing.as_json if json else printing.as_text
-    dataset = load_dataset(items, events, read_options)
-
-    # Results are printed before files are written, so that a path that cannot be written loses nothing.
-    if may_study and (out or len(dataset) > 1):
-        from hawkcast.analysis import hip_study, map_plot
-        from hawkcast.datasets.writing import write_table
-
-        with progress_bars() as on_progress:
-            study = hip_study.study(dataset, request, on_progress)
-        print(show(study.summary))
-        if out:
-            write_table(study.items, out)
-        if plot:
-            figures.save(map_plot.draw(study.items), plot)
-        return
-    result = one_item.fit_item(dataset, one_item.find_item(dataset, item), request)
-    print(show(one_item.summarise(result, request)))
-    if plot:
-        from hawkcast.analysis import fit_plot
-
-        figures.save(fit_plot.draw(result), plot)
+    check_outputs(request, item, out, plot, inputs=(items, events))
+    dataset = load_dataset(items, events, read_options(reading, load_settings().limits, print_notice))
+    with progress_bars() as on_progress:
+        analysis = analyse(dataset, request, item, out, on_progress)
+    # Results are printed before files are written, so that a failure to write loses nothing.
+    print_beside(out, (printing.as_json if json else printing.as_text)(analysis.summary))
+    analysis.save(out, plot)

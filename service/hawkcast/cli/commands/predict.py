@@ -5,15 +5,13 @@ from typing import Annotated
 
 import typer
 
-from hawkcast.cli.file_options import Events, Items, with_read_options
+from hawkcast.cli.file_options import Events, Items, Reading, with_reading_flags
 from hawkcast.cli.options import FILES_PANEL, Config, Method, Model, Target
-from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.errors import InputError
 
 PANEL = FILES_PANEL
 
 
-@with_read_options
+@with_reading_flags
 def command(
     *,
     model: Model = None,
@@ -25,48 +23,31 @@ def command(
     age: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="A", help="Instead of --queries: forecast every item at this age, such as 1h. Repeatable."
+            metavar="DURATION", help="Instead of --queries: forecast every item at this age, such as 1h. Repeatable."
         ),
     ] = None,
     horizon: Annotated[
-        list[str] | None, typer.Option(metavar="H", help="With --age: how far ahead, such as 1d or inf. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="DURATION", help="With --age: how far ahead, such as 1d or inf. Repeatable."),
     ] = None,
     target: Target = None,
     method: Method = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write: .csv, .jsonl or .parquet.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write: .csv, .jsonl, .parquet, or - for standard output.")
+    ],
     config: Config = None,
-    read_options: ReadOptions,
+    reading: Reading,
 ) -> None:
     """Forecast from files, using only the events up to each query's age."""
-    if (age or horizon) if queries else not (age and horizon):
-        raise InputError("pass either --queries FILE, or both --age and --horizon")
-    if out.exists() and any(path and path.exists() and out.samefile(path) for path in (items, events, queries)):
-        raise InputError(f"--out {out} is one of the input files: choose another name")
-
-    from hawkcast.cli.progress import progress_bars
-    from hawkcast.datasets.predicting import answer, every_item_queries, input_notices
-    from hawkcast.datasets.reading import load_dataset, load_queries
-    from hawkcast.datasets.writing import write_table
-    from hawkcast.model.bundle import load_bundle
-    from hawkcast.model.forecaster import Forecaster
+    from hawkcast.cli.terminal import on_terminal, print_beside
+    from hawkcast.datasets.writing import check_table_destination, write_table
+    from hawkcast.library.models import forecast_table, load
     from hawkcast.settings import load_settings
 
+    check_table_destination(out, inputs=(items, events, queries))
     settings = load_settings(config, model=model, target=target, method=method)
-    ages, horizons = _durations(age, "--age"), _durations(horizon, "--horizon")
-    if float("inf") in ages:
-        raise InputError("--age must be finite")
-    forecaster = Forecaster(load_bundle(settings.model), settings.target, settings.method)
-    asked = load_queries(queries, read_options) if queries else None
-    with progress_bars() as on_progress:
-        dataset = load_dataset(items, events, read_options, on_progress)
-        answers = answer(forecaster, dataset, asked or every_item_queries(dataset, ages, horizons), on_progress)
-    write_table(answers, out)
-    for notice in input_notices(forecaster, dataset):
-        read_options.on_notice(notice)
-    print(f"Wrote {len(answers):,} forecasts of {forecaster.target}s by {forecaster.name} to {out}.")
-
-
-def _durations(texts: list[str] | None, flag: str) -> list[float]:
-    from hawkcast.events.times import parse_duration
-
-    return [parse_duration(part, flag) for text in texts or () for part in text.split(",")]
+    with on_terminal():
+        loaded = load(settings.model)
+        done = forecast_table(loaded, events, items, queries, age, horizon, settings, reading)
+    write_table(done.written, out)
+    print_beside(out, f"Wrote {len(done.written):,} forecasts of {done.target}s by {loaded.name} to {out}.")

@@ -1,20 +1,13 @@
 import io
-import math
 import os
-import re
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from hawkcast.cli import options
-from hawkcast.errors import InputError, quoted
-
-if TYPE_CHECKING:
-    from hawkcast.moderation.watching import FlagSource
-    from hawkcast.settings import Settings
 
 PANEL = options.STREAMS_PANEL
 
@@ -25,13 +18,13 @@ def _flag_option(metavar: str, help_text: str) -> Any:
 
 def command(
     kafka: options.Kafka = None,
-    limit: Annotated[int, typer.Option(metavar="N", min=1, help="How many items to show.")] = 20,
+    limit: Annotated[int, typer.Option(metavar="N", help="How many items to show.")] = 20,
     review_delay: Annotated[
-        str | None, typer.Option(metavar="TIME", help="How long a review takes, such as 2h. Default: as published.")
+        str | None, typer.Option(metavar="DURATION", help="How long a review takes, such as 2h. Default: as published.")
     ] = None,
     review_window: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Count only this far ahead, such as 1d or inf. Default: as published."),
+        typer.Option(metavar="DURATION", help="Count only this far ahead, such as 1d or inf. Default: as published."),
     ] = None,
     ageing: Annotated[
         bool | None,
@@ -52,30 +45,15 @@ def command(
     config: options.Config = None,
 ) -> None:
     """Show the review queue, by following the predictions topic."""
-    from hawkcast.events.times import parse_duration
-    from hawkcast.review import Review
     from hawkcast.runtime.lifecycle import run_until_stopped, start_process
 
     settings = start_process(kafka=kafka, config=config)
-    settings.kafka_servers()
-    delay_seconds = None if review_delay is None else parse_duration(review_delay, "--review-delay")
-    if delay_seconds == math.inf:
-        raise InputError("--review-delay must be finite: a review that never happens prevents nothing")
-    window_seconds = None if review_window is None else parse_duration(review_window, "--review-window")
-    if window_seconds is not None:
-        Review(delay_seconds or 0, window_seconds)  # refuses a window that ends too soon, before any message is read
-    if flags is not None and flags_topic is not None:
-        raise InputError("give either --flags or --flags-topic")
     from hawkcast.cli.queue_display import json_output, table_output
-    from hawkcast.moderation.watching import QueueOptions, watch
+    from hawkcast.moderation.request import flag_source, queue_options
+    from hawkcast.moderation.watching import watch
 
-    source = None if flags_topic is None else _topic_of_flags(settings, flags_topic)
-    if flags is not None:
-        from hawkcast.moderation.flag_file import FlagFile, flag_read_options
-
-        source = FlagFile(flags, flag_read_options(column or [], decimal, encoding, delimiter, settings.limits))
-    ageing = settings.publish_clock == "wall" if ageing is None else ageing
-    chosen = QueueOptions(limit, delay_seconds, window_seconds, ageing, once)
+    chosen = queue_options(settings, limit, review_delay, review_window, ageing, once)
+    source = flag_source(settings, flags, flags_topic, column or [], decimal, encoding, delimiter)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -84,12 +62,3 @@ def command(
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _topic_of_flags(settings: "Settings", topic: str) -> "FlagSource":
-    from hawkcast.moderation.following import TopicTable
-    from hawkcast.moderation.messages import read_flag
-
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
-        raise InputError(f"--flags-topic {quoted(topic)} is not a topic's name: use letters, digits and . _ -")
-    return TopicTable(settings, topic, read_flag)

@@ -23,17 +23,11 @@ def bluesky(
     config: Config = None,
 ) -> None:
     """Send Bluesky's posts, likes, reposts, quotes, replies and deletions to the events topic, until stopped."""
-    from hawkcast.broker.topics import ensure_topics
-    from hawkcast.connectors.bluesky.bridge import Bridge
-    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
+    from hawkcast.runtime.lifecycle import start_process
 
     settings = start_process(config=config, kafka=kafka)
-    bridge = Bridge(settings, url, cursor_file)
+    from hawkcast.runtime.feeding import bridge_bluesky
 
-    async def run() -> None:
-        await ensure_topics(settings)
-        await bridge.run()
-
-    run_until_stopped(run())
-    sent, duplicates, unreadable = (bridge.counts[name] for name in ("sent", "duplicates", "unreadable"))
+    counts = bridge_bluesky(settings, url, cursor_file)
+    sent, duplicates, unreadable = (counts[name] for name in ("sent", "duplicates", "unreadable"))
     print(f"Sent {sent:,} events. Left out {duplicates:,} repeated and {unreadable:,} unreadable frames.")

@@ -1,13 +1,12 @@
 """`hawkcast train`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
-from hawkcast.cli.file_options import Events, Items, with_read_options
-from hawkcast.cli.options import FILES_PANEL, Config, Target
-from hawkcast.datasets.read_options import ReadOptions
+from hawkcast.cli.file_options import Events, Items, MaxRows, MaxTrees, Reading, Seed, Threads, with_reading_flags
+from hawkcast.cli.options import FILES_PANEL, Config, Target, out_folder
 
 if TYPE_CHECKING:
     from hawkcast.model.bundle import Bundle
@@ -15,58 +14,53 @@ if TYPE_CHECKING:
 PANEL = FILES_PANEL
 
 
-@with_read_options
+@with_reading_flags
 def command(
     *,
     items: Items = None,
     events: Events,
     target: Target = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the bundle. One already there is replaced.")],
+    out: Annotated[Path, out_folder("Where to write the bundle. One already there is replaced.")],
     reference: Annotated[
         list[str] | None,
-        typer.Option(metavar="HORIZON", help="A reference horizon, such as 6h; repeatable. Default: to suit the data."),
+        typer.Option(
+            metavar="DURATION", help="A reference horizon, such as 6h; repeatable. Default: to suit the data."
+        ),
     ] = None,
     alpha_estimator: Annotated[
-        Literal["quantile", "mean"], typer.Option(case_sensitive=False, help="How the growth exponent is measured.")
+        Literal["quantile", "mean"],
+        typer.Option(metavar="quantile|mean", case_sensitive=False, help="How the growth exponent is measured."),
     ] = "quantile",
-    max_rows: Annotated[
-        int | None, typer.Option(metavar="N", min=1000, help="Most (item, age) rows to learn from. Default: 100,000.")
-    ] = None,
-    max_trees: Annotated[
-        int | None, typer.Option(metavar="N", min=20, help="Most trees in the bundle. Default: 4,000.")
-    ] = None,
-    threads: Annotated[int, typer.Option(metavar="N", min=1, max=256, help="Threads for LightGBM.")] = 1,
-    seed: Annotated[
-        int, typer.Option(metavar="N", min=0, max=2**31 - 1, help="The same seed gives the same bundle.")
-    ] = 0,
+    max_rows: MaxRows = None,
+    max_trees: MaxTrees = None,
+    threads: Threads = 1,
+    seed: Seed = 0,
     config: Config = None,
-    read_options: ReadOptions,
+    reading: Reading,
 ) -> None:
     """Train a model bundle on the history of your items."""
-    from hawkcast.cli.progress import progress_bars
-    from hawkcast.datasets.reading import load_dataset
-    from hawkcast.events.times import parse_duration
-    from hawkcast.model.bundle import check_destination, save_bundle
-    from hawkcast.settings import load_settings
-    from hawkcast.training.options import DEFAULT_TRAIN_OPTIONS, TrainOptions
-    from hawkcast.training.train import train
+    from hawkcast.cli.terminal import on_terminal
+    from hawkcast.library.models import train
+    from hawkcast.model.bundle import check_destination
 
-    references = [parse_duration(part, "--reference") for text in reference or () for part in text.split(",")]
-    options = TrainOptions(
-        target=load_settings(config, target=target).target or "view",
-        seed=seed,
-        reference_seconds=tuple(references) or None,
-        alpha_estimator=alpha_estimator,
-        max_rows=max_rows or DEFAULT_TRAIN_OPTIONS.max_rows,
-        max_trees=max_trees or DEFAULT_TRAIN_OPTIONS.max_trees,
-        threads=threads,
-    )
     check_destination(out)
-    with progress_bars() as on_progress:
-        bundle = train(load_dataset(items, events, read_options, on_progress), options, on_progress)
-    save_bundle(bundle, out)
-    _print_summary(bundle, out)
-    for warning in bundle.manifest.training.warnings:
+    with on_terminal() as warnings:
+        model = train(
+            events,
+            items,
+            target=cast(Any, target),
+            references=reference,
+            alpha_estimator=alpha_estimator,
+            max_rows=max_rows,
+            max_trees=max_trees,
+            threads=threads,
+            seed=seed,
+            config=config,
+            **reading,
+        )
+        model.save(out)
+    _print_summary(model._bundle, out)
+    for warning in warnings:
         typer.echo(f"Warning: {warning}.", err=True)
 
 

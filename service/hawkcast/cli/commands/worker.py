@@ -23,18 +23,9 @@ def command(
 ) -> None:
     """Count events from Kafka into Redis, and publish forecasts. Workers share the partitions."""
     flags = dict(locals())
-    from hawkcast.runtime.lifecycle import run_until_stopped, start_process
+    from hawkcast.runtime.lifecycle import start_process
 
     settings = start_process(**flags)
-    settings.kafka_servers(), settings.redis_url()
-    from hawkcast.api.server import PortInUse, listen
-    from hawkcast.runtime.serving import run_worker
+    from hawkcast.runtime.serving import serve_worker
 
-    try:
-        listener = listen(settings.host, settings.worker_port)
-    except PortInUse:
-        if "worker_port" in settings.model_fields_set:
-            raise
-        listener = listen(settings.host, 0)
-    with listener:
-        run_until_stopped(run_worker(settings, listener))
+    serve_worker(settings)

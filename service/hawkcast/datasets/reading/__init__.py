@@ -1,7 +1,8 @@
-"""Item, event and query files, as people save them.
+"""Item, event and query files, as people save them, and data frames.
 
-opening → encodings → delimited, json_rows or parquet → source give chunks of rows; headers finds the fields in them;
-cells and timestamps read the values; items, events and queries give them meaning; loading joins the result.
+opening → encodings → delimited, json_rows or parquet → source give chunks of rows, as do frames → source; headers
+finds the fields in them; cells and timestamps read the values; items, events and queries give them meaning; loading
+joins the result.
 """
 
 from hawkcast.datasets.reading.loading import load_dataset

@@ -8,7 +8,8 @@ import polars as pl
 from hawkcast.arrays import Floats
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.read_options import DecimalMark
-from hawkcast.datasets.reading.chunk import Chunk, Notices, stop_at
+from hawkcast.datasets.reading.chunk import Chunk, Notices, durations_as_seconds, stop_at
+from hawkcast.datasets.reading.frame_columns import exact_below
 from hawkcast.datasets.reading.headers import Layout
 from hawkcast.datasets.reading.numerals import Readings, read_both_ways, tidy
 from hawkcast.datasets.reading.source import Source
@@ -36,7 +37,7 @@ class CellReader:
         ids = chunk.text(header)
         if isinstance(cells, pl.Series) and cells.dtype.is_float():
             cells = cells.fill_nan(None)
-            inexact = (cells % 1 != 0) | (cells.abs() >= MAX_COUNT)
+            inexact = (cells % 1 != 0) | (cells.abs() >= exact_below(cells))
             self.notices.refuse_cells(
                 chunk, inexact, header, "is stored as a float, which loses digits: store ids as text"
             )
@@ -56,7 +57,7 @@ class CellReader:
 
     def numbers(self, chunk: Chunk, header: str, most: float, whole: bool = False) -> Floats:
         """Numbers from 0 to `most`, or NaN where a cell is empty."""
-        column = chunk.column(header)
+        column = chunk.column(header) if whole else durations_as_seconds(chunk.column(header))
         if not column.dtype.is_numeric():
             column = chunk.text(header)
             integers = column.cast(pl.Int64, strict=False)

@@ -14,11 +14,15 @@ from hawkcast.errors import InputError, quoted
 
 # Rows to blame: a mask, in which null means no.
 Mask = pl.Series | Bools
+# A file, or the name that messages give to a data frame.
+Origin = Path | str
+
+CHUNK_ROWS = 500_000
 
 
 @dataclass
 class Chunk:
-    path: Path
+    path: Origin
     cells: dict[str, pl.Series | list[Any]]  # by header; JSON values are kept as decoded
     rows: Ints  # as a spreadsheet or an editor numbers them
     row_word: str = "row"
@@ -69,6 +73,10 @@ class Chunk:
     def describe(self, row: int, header: str, problem: str) -> str:
         cell = self.take(np.array([row])).text(header)[0]
         return f"{self.place(row, header)}: {quoted(cell) if cell else 'an empty cell'} {problem}"
+
+
+def durations_as_seconds(column: pl.Series) -> pl.Series:
+    return column.dt.total_microseconds() / 1e6 if column.dtype == pl.Duration else column
 
 
 def _as_json(value: Any) -> str:

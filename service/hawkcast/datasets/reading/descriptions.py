@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hawkcast.arrays import Floats
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.reading.cells import CellReader
-from hawkcast.datasets.reading.chunk import Chunk, stop_at
+from hawkcast.datasets.reading.chunk import Chunk, durations_as_seconds, stop_at
 from hawkcast.datasets.reading.headers import fold_name
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.errors import InputError, quoted
@@ -24,7 +24,7 @@ from hawkcast.events.event import Event, FeatureValue
 from hawkcast.events.limits import Limits
 
 # A leading zero, or more digits than a float holds, marks a code.
-_CODE = r"\A(?:0[0-9]+|[0-9]{16,})\z"
+CODE = r"\A(?:0[0-9]+|[0-9]{16,})\z"
 _LEAVE_OUT = "leave a column out with --ignore-column, or start its name with meta_"
 
 
@@ -73,10 +73,11 @@ def feature_values(cells: CellReader, chunk: Chunk, header: str) -> list[Any]:
     if fold_name(header) in map(fold_name, cells.options.categories):
         return (unguard(chunk.text(header)) if chunk.untyped else chunk.text(header)).replace("", None).to_list()
     if not chunk.untyped:
-        values = chunk.values(header, np.arange(len(chunk)))
+        given = chunk.cells[header]
+        values = durations_as_seconds(given).to_list() if isinstance(given, pl.Series) else given
         if values and all(value is None or isinstance(value, str) for value in values):
             text = pl.Series(values, dtype=pl.String)
-            if text.cast(pl.Float64, strict=False).count() == text.count() and not text.str.contains(_CODE).any():
+            if text.cast(pl.Float64, strict=False).count() == text.count() and not text.str.contains(CODE).any():
                 cells.notices.note_cells(chunk, text.is_not_null(), header, "is stored as text, so it is a category")
         return values
 
@@ -86,7 +87,7 @@ def feature_values(cells: CellReader, chunk: Chunk, header: str) -> list[Any]:
     is_number = readings.point.is_not_null() | readings.comma.is_not_null()
     if text.str.to_lowercase().is_in(["true", "false"]).all():
         column = text.str.to_lowercase() == "true"
-    elif text.str.contains(_CODE).any() or 2 * is_number.sum() <= text.count():
+    elif text.str.contains(CODE).any() or 2 * is_number.sum() <= text.count():
         return typed.to_list()
     else:
         column = cells.read_numerals(chunk, header, readings)

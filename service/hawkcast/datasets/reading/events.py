@@ -110,7 +110,7 @@ class EventReader:
             if self._options.cumulative:
                 self._notices.note_cells(chunk, missing & blank, header, "is no reading, and is left out")
                 return counts
-            if chunk.untyped:
+            if chunk.untyped or self._cells.source.frame:
                 self._notices.note_cells(chunk, missing & blank, header, "counts as 1")
         return np.where(missing, 1.0, counts)
 

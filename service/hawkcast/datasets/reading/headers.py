@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
 from hawkcast.datasets.read_options import ReadOptions
+from hawkcast.datasets.reading.chunk import Origin
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES
 
@@ -82,13 +82,17 @@ def creation_column(layout: Layout, options: ReadOptions) -> str | None:
 
 
 def count_fields(cells: Sequence[str], role: Role, options: ReadOptions) -> int:
+    return len(fields_among(cells, role, options))
+
+
+def fields_among(cells: Sequence[str], role: Role, options: ReadOptions) -> set[str]:
     names = {fold_name(cell) for cell in cells}
-    given = {name for name, header in options.columns if fold_name(header) in names}
+    given = {name for name, header in _given_columns(options) if fold_name(header) in names}
     known = {name for name, groups in _SYNONYMS[role].items() if names & _folded(" ".join((name, *groups)))}
-    return len(given | known)
+    return given | known
 
 
-def find_layout(headers: Sequence[str], role: Role, path: Path, options: ReadOptions) -> Layout:
+def find_layout(headers: Sequence[str], role: Role, path: Origin, options: ReadOptions) -> Layout:
     ignored = {fold_name(header) for header in options.ignored_columns}
     layout = Layout(unnamed=[header for header in headers if _UNNAMED.fullmatch(header)])
     free = [header for header in headers if fold_name(header) not in ignored and header not in layout.unnamed]
@@ -126,7 +130,7 @@ def find_layout(headers: Sequence[str], role: Role, path: Path, options: ReadOpt
     return layout
 
 
-def _claim(layout: Layout, name: str, matches: list[str], free: list[str], path: Path) -> None:
+def _claim(layout: Layout, name: str, matches: list[str], free: list[str], path: Origin) -> None:
     if name in matches:
         matches = [name]
     if len(matches) == 2 and sorted(map(fold_name, matches)) == ["date", "time"]:
@@ -150,7 +154,9 @@ def _given_columns(options: ReadOptions) -> list[tuple[str, str]]:
     for name, header in options.columns:
         if fold_name(name) not in fields:
             known = ", ".join(dict.fromkeys(fields.values()))
-            raise InputError(f"--column {quoted(f'{name}={header}')}: what comes before = must be one of {known}")
+            raise InputError(
+                f"--column gives {quoted(header)} to the field {quoted(name)}, but a field must be one of {known}"
+            )
     return [(fields[fold_name(name)], header) for name, header in options.columns]
 
 

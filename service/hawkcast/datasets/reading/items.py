@@ -79,7 +79,7 @@ def _describe(cells: CellReader, times: TimeReader, chunk: Chunk, layout: Layout
 
     features, meta = {}, {}
     for header in layout.others:
-        name = feature_name(header) if chunk.untyped else header.strip()
+        name = feature_name(header) if chunk.untyped or cells.source.frame else header.strip()
         if name in features or name in meta:
             raise InputError(f"{chunk.path}: two columns are named {quoted(name)}; rename one, or pass --ignore-column")
         if name.lower().startswith("meta_"):

@@ -17,6 +17,7 @@ from hawkcast.datasets.reading.chunk import Notices
 from hawkcast.datasets.reading.counters import growth_of_totals, look_cumulative
 from hawkcast.datasets.reading.descriptions import Description
 from hawkcast.datasets.reading.events import EventReader
+from hawkcast.datasets.reading.frames import GivenFrame
 from hawkcast.datasets.reading.items import read_items
 from hawkcast.datasets.reading.source import Source
 from hawkcast.datasets.reading.timestamps import TimeReader
@@ -26,7 +27,10 @@ from hawkcast.progress import OnProgress, no_progress
 
 
 def load_dataset(
-    items: Path | None, events: Path, options: ReadOptions = DEFAULT_OPTIONS, on_progress: OnProgress = no_progress
+    items: Path | GivenFrame | None,
+    events: Path | GivenFrame,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    on_progress: OnProgress = no_progress,
 ) -> Dataset:
     """Listed items come first, in file order. Those known only from events follow, sorted by id."""
     notices = Notices(options.on_notice)
@@ -40,29 +44,29 @@ def load_dataset(
         reader = EventReader(event_cells, times, listed, not items)
         reader.read(lambda fraction: on_progress("Reading events", fraction, 1))
 
-    _use_repeated_times(reader, events, notices)
+    _use_repeated_times(reader, str(events), notices)
     unlisted = sorted(list(reader.numbering.numbers)[len(listed) :])
     dataset = _join(listed, unlisted, reader, notices)
     if items is not None:
         undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
-        _note_unlisted(undescribed, listed, items, events, notices)
+        _note_unlisted(undescribed, listed, str(items), str(events), notices)
     if options.cumulative:
-        dataset = _from_totals(dataset, events, options, notices)
+        dataset = _from_totals(dataset, str(events), options, notices)
     elif look_cumulative(dataset.events):
         notices.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
-    _note_events_out_of_life(dataset, events, notices)
+    _note_events_out_of_life(dataset, str(events), notices)
     notices.flush()
     return dataset
 
 
-def _use_repeated_times(reader: EventReader, path: Path, notices: Notices) -> None:
+def _use_repeated_times(reader: EventReader, path: str, notices: Notices) -> None:
     repeated = reader.repeated_created_at
     if repeated.varies:
         notices.note(f"{path}: not using {quoted(repeated.header)}, which differs between the rows of one item")
     elif repeated.by_item:
         notices.note(f"{path}: reading {quoted(repeated.header)} as the time at which each item was created")
         for item, created_at in repeated.by_item.items():
-            reader.creates.setdefault(item, Description(str(path), created_at))
+            reader.creates.setdefault(item, Description(path, created_at))
 
 
 def _join(listed: dict[str, Description], unlisted: list[str], reader: EventReader, notices: Notices) -> Dataset:
@@ -100,9 +104,7 @@ def _merge(row: Description | None, create: Description | None, notices: Notices
     return replace(row, created_at=created_at, author_id=first.author_id or second.author_id, features=features)
 
 
-def _note_unlisted(
-    unlisted: Sequence[str], listed: Collection[str], items: Path, events: Path, notices: Notices
-) -> None:
+def _note_unlisted(unlisted: Sequence[str], listed: Collection[str], items: str, events: str, notices: Notices) -> None:
     if not unlisted:
         return
 
@@ -116,7 +118,7 @@ def _note_unlisted(
     notices.note(f"{events}: item {quoted(example)} is not in {items}{hint}; {consequence}", "unlisted", len(unlisted))
 
 
-def _from_totals(dataset: Dataset, path: Path, options: ReadOptions, notices: Notices) -> Dataset:
+def _from_totals(dataset: Dataset, path: str, options: ReadOptions, notices: Notices) -> Dataset:
     events, falls, row = growth_of_totals(dataset.events, dataset.created_at, options.falling == "reset")
     if falls:
         fall = f"the {EVENT_TYPES[events.type[row]]} total of {quoted(dataset.item_ids[events.item[row]])} falls"
@@ -129,7 +131,7 @@ def _from_totals(dataset: Dataset, path: Path, options: ReadOptions, notices: No
     return replace(dataset, events=events)
 
 
-def _note_events_out_of_life(dataset: Dataset, path: Path, notices: Notices) -> None:
+def _note_events_out_of_life(dataset: Dataset, path: str, notices: Notices) -> None:
     items = np.flatnonzero(np.diff(dataset.first_event))
     ts, first_event = dataset.events.ts, dataset.first_event
     for what, seconds in (

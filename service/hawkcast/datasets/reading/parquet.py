@@ -10,12 +10,11 @@ from urllib.parse import unquote
 import numpy as np
 import polars as pl
 
-from hawkcast.datasets.reading.chunk import Chunk
+from hawkcast.datasets.reading.chunk import CHUNK_ROWS, Chunk
 from hawkcast.errors import InputError
 
 MAGIC = b"PAR1"
 
-_CHUNK_ROWS = 500_000
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -47,8 +46,8 @@ def _read(location: Path, path: Path, folder: Path, on_fraction: Callable[[float
                     pl.lit(None if value == _NO_VALUE else unquote(value), pl.String).alias(name)
                 )
         table = table.with_columns(pl.col(pl.Binary, pl.Categorical, pl.Null).cast(pl.String))
-        for start in range(0, max(total, 1), _CHUNK_ROWS):
-            frame = table.slice(start, _CHUNK_ROWS).collect()
+        for start in range(0, max(total, 1), CHUNK_ROWS):
+            frame = table.slice(start, CHUNK_ROWS).collect()
             on_fraction((start + len(frame)) / max(total, 1))
             yield Chunk(path, dict(frame.to_dict()), np.arange(start + 1, start + 1 + len(frame)))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:

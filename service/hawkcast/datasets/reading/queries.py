@@ -14,6 +14,7 @@ from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk, Notices
+from hawkcast.datasets.reading.frames import GivenFrame
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.datasets.reading.source import Source
 from hawkcast.errors import InputError
@@ -28,11 +29,11 @@ class Queries:
     table: pl.DataFrame  # the file's columns as text, with the three fields under their own names
 
 
-def load_queries(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Queries:
+def load_queries(given: Path | GivenFrame, options: ReadOptions = DEFAULT_OPTIONS) -> Queries:
     notices = Notices(options.on_notice)
     frames, ages, horizons = [], [np.empty(0)], [np.empty(0)]
     with ExitStack() as stack:
-        cells = CellReader(Source(path, "queries", options, stack), notices)
+        cells = CellReader(Source(given, "queries", options, stack), notices)
         for chunk, layout in cells.source.chunks(notices):
             fields = layout.fields
             ages.append(_durations(cells, chunk, fields["age_seconds"]))

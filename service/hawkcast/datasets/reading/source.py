@@ -1,8 +1,9 @@
-"""A file or a folder of any format, as chunks of data rows."""
+"""A file or a folder of any format, or a data frame, as chunks of data rows."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -12,9 +13,10 @@ import polars as pl
 
 from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.datasets.reading import parquet
-from hawkcast.datasets.reading.chunk import Chunk, Notices
+from hawkcast.datasets.reading.chunk import Chunk, Notices, Origin
 from hawkcast.datasets.reading.delimited import read_delimited
 from hawkcast.datasets.reading.encodings import utf8_blocks
+from hawkcast.datasets.reading.frames import GivenFrame
 from hawkcast.datasets.reading.headers import Layout, Role, count_fields, find_layout
 from hawkcast.datasets.reading.json_rows import looks_like_json, read_json_rows
 from hawkcast.datasets.reading.opening import decompressed, find_parts, open_raw
@@ -26,11 +28,18 @@ _TOTALS = r"(?i)\A(?:(?:grand |sub)?totals?|sum|summe|gesamt|```)\W*\z"
 class Source:
     """Can be read more than once, and by two readers at a time. `stack` closes what it keeps open."""
 
-    def __init__(self, path: Path, role: Role, options: ReadOptions, stack: ExitStack) -> None:
-        path = Path("/dev/stdin") if str(path) == "-" else path
-        self.path, self.role, self.options = path, role, options
-        self._parts = find_parts(path, role)
-        self._pipe = None if path.is_dir() or path.is_file() else stack.enter_context(open_raw(path))
+    def __init__(self, table: Path | GivenFrame, role: Role, options: ReadOptions, stack: ExitStack) -> None:
+        self.role, self.options = role, options
+        self.frame: GivenFrame | None = None
+        self.path: Origin
+        self._parts: Sequence[Path | GivenFrame]
+        if isinstance(table, GivenFrame):
+            self.frame, self.path, self._parts = table, str(table), [table]
+            self.options = replace(options, categories=options.categories + table.categories)
+        else:
+            self.path = path = Path("/dev/stdin") if str(table) == "-" else table
+            self._parts = find_parts(path, role)
+            self._pipe = None if path.is_dir() or path.is_file() else stack.enter_context(open_raw(path))
 
     def chunks(
         self, notices: Notices, on_fraction: Callable[[float], None] = lambda fraction: None
@@ -47,7 +56,7 @@ class Source:
                     chunk.cells.setdefault(header, [None] * len(chunk))
                 headers = tuple(chunk.cells)
                 if headers not in layouts:
-                    layouts[headers] = find_layout(headers, self.role, part, self.options)
+                    layouts[headers] = find_layout(headers, self.role, chunk.path, self.options)
                 layout = layouts[headers]
                 if layout.assumed:
                     notices.note(f"{self.path}: reading {', '.join(layout.assumed)}")
@@ -57,7 +66,10 @@ class Source:
                 yield _data_rows(chunk, layout, position == 0, notices) if chunk.untyped else chunk, layout
         on_fraction(1)
 
-    def _read(self, part: Path, notices: Notices, on_fraction: Callable[[float], None]) -> Iterator[Chunk]:
+    def _read(self, part: Path | GivenFrame, notices: Notices, on_fraction: Callable[[float], None]) -> Iterator[Chunk]:
+        if isinstance(part, GivenFrame):
+            yield from part.chunks(on_fraction)
+            return
         with ExitStack() as stack:
             raw: IO[bytes] = self._pipe or stack.enter_context(open_raw(part))
             stack.callback(raw.seek, raw.tell())  # for the reader that this one interrupts
@@ -67,12 +79,12 @@ class Source:
             file.seek(0)
             if is_parquet:
                 in_place = file is raw and self._pipe is None
-                yield from parquet.read_parquet(None if in_place else file, part, self.path, on_fraction)
+                yield from parquet.read_parquet(None if in_place else file, part, Path(self.path), on_fraction)
                 return
             blocks = utf8_blocks(file, part, self.options.encoding, notices)
             head = next((block for block in blocks if block.strip()), b"")
             if not head:
-                if self.path.is_dir():
+                if Path(self.path).is_dir():
                     return
                 raise InputError(f"{part} is empty")
             blocks = itertools.chain([head], blocks)

@@ -1,7 +1,6 @@
 """Columns of times, as Unix seconds."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,7 +9,7 @@ from hawkcast.arrays import Floats
 from hawkcast.datasets.read_options import DateOrder, ReadOptions
 from hawkcast.datasets.reading import dates, epochs
 from hawkcast.datasets.reading.cells import SHORTENED_NUMBER, CellReader
-from hawkcast.datasets.reading.chunk import Chunk, Notices, stop_at
+from hawkcast.datasets.reading.chunk import Chunk, Notices, Origin, stop_at
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.times import LATEST_SECONDS
@@ -28,8 +27,8 @@ class TimeReader:
     def __init__(self, readers: Sequence[CellReader], options: ReadOptions, notices: Notices) -> None:
         self._readers, self._options, self._notices = readers, options, notices
         self._zone = dates.parse_zone(options.timezone) if options.timezone else None
-        self._digits_are_dates: dict[tuple[Path, str], bool] = {}
-        self._in_spreadsheet_days: set[Path] = set()
+        self._digits_are_dates: dict[tuple[Origin, str], bool] = {}
+        self._in_spreadsheet_days: set[Origin] = set()
         self._shown_orders: dict[CellReader, set[DateOrder]] = {}
 
     def seconds(self, cells: CellReader, chunk: Chunk, header: str, time_of_day: str | None = None) -> Floats:
@@ -37,6 +36,8 @@ class TimeReader:
         column, pattern = chunk.column(header), self._options.time_format
         if time_of_day is not None:
             day = chunk.text(header).str.strip_chars()
+            if column.dtype == pl.Datetime:  # pandas has no type for a date alone
+                day = day.str.replace(r" 00:00:00\.0+\z", "")
             column = (day + " " + chunk.text(time_of_day).str.strip_chars()).fill_null(day)
         if column.dtype in (pl.Date, pl.Datetime):
             seconds = self._from_datetimes(chunk, header, column)

@@ -1,0 +1,66 @@
+"""The keywords that say how to read a table. Light enough for `hawkcast --help`."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypedDict, get_args
+
+from hawkcast.arguments import choice, listed, switch
+from hawkcast.datasets.read_options import DateOrder, DecimalMark, Falling, ReadOptions, header_of
+from hawkcast.errors import InputError, quoted
+from hawkcast.events.limits import Limits
+
+
+class ReadKeywords(TypedDict, total=False):
+    """The flags under "Reading files" in a command's help."""
+
+    columns: Mapping[str, Hashable | list[str]] | None  # {"ts": "Date"}, or a type's counts: {"view": "Plays"}
+    event_types: Mapping[Any, str] | None  # what the words in the type column mean: {"star": "reaction"}
+    event_type: str | None  # of the rows that have none
+    cumulative: bool
+    falling: Falling
+    date_order: DateOrder | None
+    time_format: str | None
+    timezone: str | None
+    decimal: DecimalMark | None
+    encoding: str | None
+    delimiter: str | None
+    categories: str | Sequence[Hashable] | None
+    ignore_columns: str | Sequence[Hashable] | None
+    skip_bad_rows: bool
+
+
+def read_options(keywords: Mapping[str, Any], limits: Limits, on_notice: Callable[[str], None]) -> ReadOptions:
+    given = {name: value for name, value in keywords.items() if value is not None}
+    texts = {name: given.get(name) for name in ("event_type", "time_format", "timezone", "encoding", "delimiter")}
+    for name, value in texts.items():
+        if not isinstance(value, str | None):
+            raise InputError(f"{name} must be text, not {quoted(value)}")
+    order, mark = given.get("date_order"), given.get("decimal")
+    mark = {".": "point", ",": "comma"}.get(str(mark), mark)
+    return ReadOptions(
+        columns=tuple(
+            (field, header_of(header))
+            for field, headers in _pairs(given, "columns", {"ts": "Date"})
+            for header in (headers if isinstance(headers, list) else [headers])
+        ),
+        event_types={word: str(name) for word, name in _pairs(given, "event_types", {"star": "reaction"})},
+        default_type=texts.pop("event_type"),
+        categories=tuple(map(header_of, listed(given.get("categories")))),
+        ignored_columns=tuple(map(header_of, listed(given.get("ignore_columns")))),
+        cumulative=switch(given.get("cumulative"), "cumulative"),
+        falling=choice(given.get("falling", "hold"), "--falling", get_args(Falling)),
+        date_order=None if order is None else choice(order, "--date-order", get_args(DateOrder)),
+        time_format=texts["time_format"],
+        timezone=texts["timezone"],
+        decimal=None if mark is None else choice(mark, "--decimal", get_args(DecimalMark)),
+        encoding=texts["encoding"],
+        delimiter=texts["delimiter"],
+        skip_bad_rows=switch(given.get("skip_bad_rows"), "skip_bad_rows"),
+        limits=limits,
+        on_notice=on_notice,
+    )
+
+
+def _pairs(given: Mapping[str, Any], name: str, example: dict[str, str]) -> list[tuple[str, Any]]:
+    if not isinstance(mapping := given.get(name, {}), Mapping):
+        raise InputError(f"{name} must be a dict such as {example}, not {quoted(mapping)}")
+    return [(str(key), value) for key, value in mapping.items()]
