@@ -62,6 +62,33 @@ def test_it_scores_what_predict_says_against_what_the_log_holds(dataset, result)
     assert result.tables["intervals"].records[0]["coverage_80"].value == pytest.approx(inside.mean())
 
 
+def test_the_mean_and_the_queue_are_those_of_predict_and_the_log(dataset, result):
+    item, age = np.unique([result.queries.item + result.train_items, result.queries.age_seconds], axis=1)
+    item, forecaster = item.astype(np.int64), Forecaster(result.bundle)
+    soon, final = (predict(forecaster, dataset, item, age, np.full(len(age), h))["expected"] for h in (900.0, np.inf))
+    later = np.empty((2, len(item)))
+    for row, (one, at) in enumerate(zip(item, dataset.created_at[item] + age, strict=True)):
+        events = dataset.events_of(one)
+        later[:, row] = [events.counts[events.ts > at + delay].sum() for delay in (0, 900)]
+    top, tables = np.argsort((soon - final).to_numpy()), result.tables
+    held = np.interp(0.05 * len(top), range(1, len(top) + 1), later[1, top].cumsum())
+    assert [row["method"] for row in tables["queue_order"].records] == ["hawkcast", "starter", "rate", "oracle"]
+    assert tables["queue_order"].records[0]["queue_share"].value == pytest.approx(held / later[1].sum())
+    assert tables["mean_at_inf"].records[0]["final_ratio"].value == pytest.approx(final.sum() / later[0].sum())
+    assert tables["mean"].records[0]["expected_ratio"] == tables["intervals"].records[0]["expected_ratio"]
+
+
+def test_a_warning_reaches_the_terminal_the_json_and_the_page(result):
+    mean, console = result.tables["mean"], Console(width=1000, record=True)
+    rows = [[*mean.rows[0][:-1], Estimate(7, 6, 8)], *mean.rows[1:]]
+    wrong = replace(result, tables={**result.tables, "mean": replace(mean, rows=rows)})
+    print_backtest(wrong, console)
+    warning = json.loads(to_json(wrong))["warnings"][0]
+    assert warning.startswith("This model expects 7.00 times what happened")
+    assert f"Warning: {warning}" in console.export_text()
+    assert warning in to_html(wrong, "events")
+
+
 def test_the_learned_baselines_are_competent(result):
     error = log_errors(result)
     for method in ("per_horizon", "horizon_feature", "equation_7_1", "equation_7_2", "equation_7_3"):
@@ -142,7 +169,8 @@ def evaluate(files, tmp_path, monkeypatch, capsys):
 
 
 def test_the_command_on_a_small_binned_log_says_what_is_weak_about_it(evaluate, tmp_path):
-    status, out, _ = evaluate("--harmful", "meta_label=rumor", "--capacity", "20%", "--review-delay", "1h")
+    review = "--review-delay", "1h", "--review-window", "1d"
+    status, out, _ = evaluate("--harmful", "meta_label=rumor", "--capacity", "20%", *review)
     report = json.loads((tmp_path / "out/report.json").read_text(encoding="utf-8"))
     tables, notes = report["tables"], " ".join(report["notes"])
     assert status == 0
@@ -150,6 +178,8 @@ def test_the_command_on_a_small_binned_log_says_what_is_weak_about_it(evaluate, 
     assert [row["horizon"] for row in tables["intervals_by_horizon"]["rows"]] == ["6h", "12h", "1d"]
     assert all(words in notes for words in ("only 18 test items", "same creation time", "bins of about 6h"))
     assert "6 of them harmful" in tables["queue"]["notes"][0]
+    assert "a review in 1h would prevent in the next 1d" in tables["queue_order"]["notes"][0]
+    assert "within 1d counts" in tables["queue"]["notes"][0]
     assert "stops them 1h later" in tables["queue_flagged"]["notes"][0]
     assert f"{tables['accuracy']['rows'][0]['log_error']['value']:.3f}" in out
     assert "only 18 test items" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
@@ -165,6 +195,7 @@ def test_the_command_on_a_small_binned_log_says_what_is_weak_about_it(evaluate, 
         ("--age 9d", "at no horizon"),
         ("--horizon inf", "must be finite"),
         ("--horizon 0", "above zero"),
+        ("--review-window 15m", "must be longer than the review delay (15m)"),
         ("--age soon", "not a duration"),
         ("--harmful rumor", "COLUMN=VALUE"),
         ("--harmful label=rumor", "'meta_label'"),

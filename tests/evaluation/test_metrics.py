@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import kendalltau
 
-from hawkcast.evaluation.bootstrap import Bootstrap, estimate
 from hawkcast.evaluation.metrics import accuracy
 from hawkcast.evaluation.queries import ScoredQueries
+from hawkcast.measures.bootstrap import Bootstrap, estimate
 
 
 def queries(item, observed, additional):

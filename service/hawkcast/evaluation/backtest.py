@@ -14,12 +14,13 @@ from hawkcast.evaluation.answers import answer
 from hawkcast.evaluation.baselines import Contestant, learned_baselines, log_linear, no_growth
 from hawkcast.evaluation.caveats import caveats
 from hawkcast.evaluation.grid import ask, choose_ages, choose_horizons, is_enough_left
+from hawkcast.evaluation.mean_and_order import Expectations, long_means, mean_and_order_tables
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.queue_tables import harmful_items, queue_tables
 from hawkcast.evaluation.reach import reach_tables
 from hawkcast.evaluation.samples import Sample, choose_samples
-from hawkcast.evaluation.scoring import HAWKCAST, score
+from hawkcast.evaluation.scoring import HAWKCAST, STARTER, score
 from hawkcast.evaluation.split import as_known_at, split_by_time, tracked_subset
 from hawkcast.evaluation.tables import Column, Table
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
@@ -83,12 +84,18 @@ def backtest(dataset: Dataset, options: EvaluationOptions, on_progress: OnProgre
             train, test, histories, grid, replace(training, reference_seconds=tuple(horizons)), on_progress
         ),
     ]
+    means = long_means(forecaster, test, histories, grid, options)
+    bundles = [Expectations(HAWKCAST, "hawkcast", answers.forecasts.expected, *means)]
     if not bundle.is_starter:
-        untrained = answer(Forecaster(starter, options.target, options.method), test, histories, grid)
-        methods.append(Contestant("starter", "Starter bundle", untrained.forecasts.additional))
+        untrained = Forecaster(starter, options.target, options.method)
+        said = answer(untrained, test, histories, grid).forecasts
+        methods.append(Contestant(STARTER, "Starter bundle", said.additional))
+        means = long_means(untrained, test, histories, grid, options)
+        bundles.append(Expectations(STARTER, "Starter bundle", said.expected, *means))
     methods += [log_linear(train_grid, grid, options.age_seconds), no_growth(grid)]
 
     tables = score(grid, methods, answers.forecasts, options, on_progress) | reach_tables(grid, answers.reach, options)
+    tables |= mean_and_order_tables(bundles, timeline, grid, options)
     tables["importance"] = _importance(bundle)
     queued = np.sort(np.random.default_rng(options.seed).permutation(len(test))[: review_queue.MAX_ITEMS])
     waiting = review_queue.watch(forecaster, test, timeline, histories, queued, options.review, on_progress)

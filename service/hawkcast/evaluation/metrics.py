@@ -3,9 +3,9 @@
 import numpy as np
 
 from hawkcast.arrays import Floats
-from hawkcast.evaluation.bootstrap import Bootstrap, estimate
 from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.tables import Column, Estimate
+from hawkcast.measures.bootstrap import Bootstrap, estimate
 
 COLUMNS = {
     column.key: column

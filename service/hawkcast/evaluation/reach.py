@@ -4,10 +4,10 @@ import numpy as np
 
 from hawkcast.arrays import Floats
 from hawkcast.evaluation.answers import REACH_FACTORS, reach_totals
-from hawkcast.evaluation.bootstrap import Bootstrap, estimate, ratio
 from hawkcast.evaluation.grid import Grid, nearest_age
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.tables import Cell, Column, Table
+from hawkcast.measures.bootstrap import Bootstrap, estimate, ratio
 
 _EDGES = np.array([0, 0.02, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98, 1])
 _CHANCE = (Column("forecast", "Mean chance given", ".1%"), Column("happened", "Happened", ".1%"))

@@ -6,27 +6,29 @@ import numpy as np
 
 from hawkcast.arrays import Bools, Floats
 from hawkcast.evaluation.baselines import PER_HORIZON, Contestant
-from hawkcast.evaluation.bootstrap import Bootstrap, estimate, ratio
 from hawkcast.evaluation.grid import Grid, nearest_age
 from hawkcast.evaluation.metrics import COLUMNS, accuracy_draws
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.tables import Cell, Column, Table
 from hawkcast.events.times import format_duration
+from hawkcast.measures.bootstrap import Bootstrap, estimate, ratio
+from hawkcast.measures.mean import expected_ratio
 from hawkcast.model.curves import Forecasts
 from hawkcast.progress import OnProgress
 
-HAWKCAST = "hawkcast"
+HAWKCAST, STARTER = "hawkcast", "starter"
+EXPECTED_RATIO = Column("expected_ratio", "Expected / actual", ",.2f")
 GAP = Column("log_error_gap", "Against per-horizon", "+.1%")
 BREAKDOWNS = {"horizon": "Horizon", "age": "Age", "size": "Count so far"}
-_COUNTS = (Column("items", "Items"), Column("queries", "ScoredQueries"))
-_METHOD = (Column("method", "Key"), Column("title", "Contestant"))
+_COUNTS = (Column("items", "Items"), Column("queries", "Queries"))
+METHOD = (Column("method", "Key"), Column("title", "Method"))
 _INTERVAL = (
     Column("coverage_80", "Inside", ".1%"),
     Column("below", "Below", ".1%"),
     Column("above", "Above", ".1%"),
     Column("width", "Width", ".2f"),
-    Column("expected_ratio", "Expected / actual", ".2f"),
+    EXPECTED_RATIO,
 )
 _SIZES = ("0", "1–9", "10–99", "100–999", "1k–10k", "10k–100k", "100k–1M", "1M+")
 
@@ -41,7 +43,7 @@ def score(
     for done, breakdown in enumerate(["", *BREAKDOWNS]):
         accuracy: list[list[Cell]] = []
         intervals: list[list[Cell]] = []
-        for label, rows in _groups(queries, breakdown, options):
+        for label, rows in groups(queries, breakdown, options):
             asked = queries.take(rows)
             bootstrap = Bootstrap(asked.item, options.seed)
             group: list[Cell] = [*label, bootstrap.items, len(asked.item)]
@@ -51,13 +53,13 @@ def score(
             )
         lead = (Column(breakdown, BREAKDOWNS[breakdown]), *_COUNTS) if breakdown else _COUNTS
         key, by = (f"_by_{breakdown}", f" by {BREAKDOWNS[breakdown].lower()}") if breakdown else ("", "")
-        tables[f"accuracy{key}"] = Table(f"Accuracy{by}", [*lead, *_METHOD, *COLUMNS.values(), GAP], accuracy)
+        tables[f"accuracy{key}"] = Table(f"Accuracy{by}", [*lead, *METHOD, *COLUMNS.values(), GAP], accuracy)
         tables[f"intervals{key}"] = Table(f"The 80% interval and the mean{by}", [*lead, *_INTERVAL], intervals)
         on_progress("Scoring", done + 1, len(BREAKDOWNS) + 1)
     return tables
 
 
-def _groups(queries: ScoredQueries, breakdown: str, options: EvaluationOptions) -> Iterator[tuple[list[str], Bools]]:
+def groups(queries: ScoredQueries, breakdown: str, options: EvaluationOptions) -> Iterator[tuple[list[str], Bools]]:
     """Size is the count when the forecast is made. Grouping by the outcome would make every method look biased."""
     if not breakdown:
         yield [], np.ones(len(queries.item), np.bool_)
@@ -94,5 +96,7 @@ def _interval_row(truth: Floats, forecasts: Forecasts, bootstrap: Bootstrap) -> 
         bootstrap.mean(outside.astype(float)) for outside in (truth < forecasts.lower, truth > forecasts.upper)
     )
     width = bootstrap.median((1 + forecasts.upper) / (1 + forecasts.lower))
-    expected_ratio = ratio(bootstrap.total(forecasts.expected), bootstrap.total(truth))
-    return [estimate(draws) for draws in (1 - below - above, below, above, width, expected_ratio)]
+    return [
+        *map(estimate, (1 - below - above, below, above, width)),
+        expected_ratio(forecasts.expected, truth, bootstrap),
+    ]

@@ -6,15 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from hawkcast.events.times import DAY, HOUR, MINUTE
-
-
-class Estimate(NamedTuple):
-    """A figure and its 95% interval. NaN stands for a figure that is not defined."""
-
-    value: float
-    low: float = math.nan
-    high: float = math.nan
-
+from hawkcast.measures.bootstrap import Estimate as Estimate
 
 Cell = str | int | float | Estimate | None
 
@@ -65,6 +57,11 @@ def cell_text(cell: Cell, spec: str) -> tuple[str, str]:
     if isinstance(cell, int):
         return f"{cell:,}", ""
     return "–" if cell is None else str(cell), ""
+
+
+def with_interval(cell: Cell, spec: str) -> str:
+    text, interval = cell_text(cell, spec)
+    return f"{text} ({interval})" if interval else text
 
 
 def rough_duration(seconds: float) -> str:

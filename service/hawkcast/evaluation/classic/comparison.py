@@ -5,7 +5,6 @@ import numpy as np
 from hawkcast.arrays import Floats, Ints
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.evaluation import grid
-from hawkcast.evaluation.bootstrap import Bootstrap, estimate
 from hawkcast.evaluation.classic import contenders
 from hawkcast.evaluation.classic.contenders import MAX_EVENTS, ContenderAnswers, moments_of
 from hawkcast.evaluation.classic.doubling import doubling_table
@@ -13,6 +12,7 @@ from hawkcast.evaluation.classic.learned import PastSuccess
 from hawkcast.evaluation.queries import ScoredQueries
 from hawkcast.evaluation.tables import Cell, Column, Estimate, Table
 from hawkcast.events.event import TYPE_CODES
+from hawkcast.measures.bootstrap import Bootstrap, estimate
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.training.timeline import read_timeline
 

@@ -9,12 +9,12 @@ from hawkcast.analysis import histories
 from hawkcast.arrays import Bools, Floats, Ints
 from hawkcast.classic import Cascade, fit
 from hawkcast.datasets.dataset import Dataset
-from hawkcast.evaluation.bootstrap import Bootstrap, estimate
 from hawkcast.evaluation.classic import learned
 from hawkcast.evaluation.classic.contenders import cascade_at
 from hawkcast.evaluation.classic.learned import PastSuccess
 from hawkcast.evaluation.tables import Cell, Column, Table
 from hawkcast.events.times import DAY, HOUR
+from hawkcast.measures.bootstrap import Bootstrap, estimate
 from hawkcast.progress import OnProgress
 
 _PAPER_SIZES = (25, 50)

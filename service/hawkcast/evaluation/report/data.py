@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from hawkcast.evaluation.backtest import Backtest
-from hawkcast.evaluation.report.findings import findings
+from hawkcast.evaluation.report.findings import findings, warnings
 from hawkcast.evaluation.tables import Cell, Estimate, Table
 
 FORMAT_VERSION = 1
@@ -25,6 +25,7 @@ def to_json(result: Backtest) -> str:
         "split_at": result.split_at,
         "training_ends_at_split": result.training_ends_at_split,
         "findings": findings(result),
+        "warnings": warnings(result),
         "notes": result.notes,
         "tables": {key: _table(table) for key, table in result.tables.items()},
         "classic": [_table(table) for table in result.classic],

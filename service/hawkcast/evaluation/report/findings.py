@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 
 from hawkcast.evaluation.backtest import Backtest
 from hawkcast.evaluation.baselines import NO_GROWTH
+from hawkcast.evaluation.report import trust
 from hawkcast.evaluation.review_queue import FORECAST, ORACLE
 from hawkcast.evaluation.scoring import GAP, HAWKCAST
-from hawkcast.evaluation.tables import Estimate, cell_text
+from hawkcast.evaluation.tables import with_interval
 
 TOLERATED_GAP = 0.03
 # Earlier times are offsets from an arbitrary origin, not dates.
@@ -27,12 +28,12 @@ def describe_split(result: Backtest) -> str:
 
 
 def findings(result: Backtest) -> list[str]:
-    return [*_accuracy(result), *_large_misses(result), _coverage(result), *_queue(result)]
+    mean, order = trust.mean_findings(result.tables), trust.order_findings(result.tables, result.options.target)
+    return [*_accuracy(result), *_large_misses(result), _coverage(result), *mean, *order, *_queue(result)]
 
 
-def _with_interval(figure: Estimate, spec: str) -> str:
-    text, interval = cell_text(figure, spec)
-    return f"{text} ({interval})" if interval else text
+def warnings(result: Backtest) -> list[str]:
+    return trust.warnings(result.tables, result.bundle.is_starter)
 
 
 def _accuracy(result: Backtest) -> list[str]:
@@ -45,9 +46,9 @@ def _accuracy(result: Backtest) -> list[str]:
     ]
     if math.isnan(gap.value):
         return sentences
-    sentences[0] += f" That is {verdict} that of a separate model for each horizon: {_with_interval(gap, GAP.spec)}."
+    sentences[0] += f" That is {verdict} that of a separate model for each horizon: {with_interval(gap, GAP.spec)}."
     behind = [
-        f"{row['horizon']}: {_with_interval(row[GAP.key], GAP.spec)}"
+        f"{row['horizon']}: {with_interval(row[GAP.key], GAP.spec)}"
         for row in result.tables["accuracy_by_horizon"].records
         if row["method"] == HAWKCAST and row[GAP.key].value > TOLERATED_GAP
     ]
@@ -68,7 +69,7 @@ def _large_misses(result: Backtest) -> list[str]:
 
 def _coverage(result: Backtest) -> str:
     coverage = result.tables["intervals"].records[0]["coverage_80"]
-    sentence = f"The 80% interval held the outcome in {_with_interval(coverage, '.1%')} of queries"
+    sentence = f"The 80% interval held the outcome in {with_interval(coverage, '.1%')} of queries"
     if coverage.high < 0.8:
         return f"{sentence}, so it is too narrow here."
     if coverage.low > 0.8 and (zeros := (result.queries.additional == 0).mean()) > 0.1:

@@ -5,13 +5,13 @@ from importlib.metadata import version
 import jinja2
 
 from hawkcast.evaluation.backtest import Backtest
-from hawkcast.evaluation.bootstrap import RESAMPLES
 from hawkcast.evaluation.metrics import COLUMNS
 from hawkcast.evaluation.report import plots
-from hawkcast.evaluation.report.findings import describe_split, findings
+from hawkcast.evaluation.report.findings import describe_split, findings, warnings
 from hawkcast.evaluation.scoring import BREAKDOWNS, GAP
 from hawkcast.evaluation.tables import cell_text, rough_duration
 from hawkcast.events.times import format_duration
+from hawkcast.measures.bootstrap import RESAMPLES
 
 
 def to_html(result: Backtest, source: str) -> str:
@@ -29,6 +29,7 @@ def to_html(result: Backtest, source: str) -> str:
         source=source,
         split=describe_split(result),
         findings=findings(result),
+        warnings=warnings(result),
         metrics=[*COLUMNS.values(), GAP],
         breakdowns=BREAKDOWNS,
         resamples=RESAMPLES,

@@ -15,12 +15,12 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from hawkcast.arrays import Floats
 from hawkcast.evaluation.baselines import PER_HORIZON
-from hawkcast.evaluation.bootstrap import MIN_ITEMS
 from hawkcast.evaluation.review_queue import FORECAST, ORACLE
 from hawkcast.evaluation.samples import Sample
 from hawkcast.evaluation.scoring import HAWKCAST
 from hawkcast.evaluation.tables import Estimate, Table
 from hawkcast.events.times import DAY, HOUR, MINUTE
+from hawkcast.measures.bootstrap import MIN_ITEMS
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _BLUE, _ORANGE, _GREEN, _PINK, _RED, _GREY, _INK = (

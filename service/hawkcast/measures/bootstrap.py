@@ -6,15 +6,23 @@ so their differences and ratios are paired.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints, compiled
-from hawkcast.evaluation.tables import Estimate
 
 RESAMPLES = 500
 # Resampling fewer items than this says little about their spread.
 MIN_ITEMS = 5
+
+
+class Estimate(NamedTuple):
+    """A figure and its 95% interval. NaN stands for a figure that is not defined."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
 
 
 class Bootstrap:
@@ -34,6 +42,15 @@ class Bootstrap:
 
     def mean(self, values: Floats) -> Floats:
         return self.total(values) / self._sizes
+
+    def total_of_top(self, values: Floats, place: Ints, share: float) -> Floats:
+        """The total over the `share` of queries with the lowest `place`. Those that tie at the cut count in part."""
+        totals = np.empty(len(self._weights))
+        for draw, weights in enumerate(self._weights):
+            copies = weights[self._item]
+            taken, gained = (np.append(0, np.bincount(place, each).cumsum()) for each in (copies, copies * values))
+            totals[draw] = np.interp(share * taken[-1], taken, gained)
+        return totals
 
     def median(self, values: Floats) -> Floats:
         order = np.argsort(values)
