@@ -153,3 +153,37 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The error at {{ $labels.horizon }} is {{ $value | printf "%.1f" }} times that of the week before.
+
+      # A few large items decide a sum, so these two look at whole days and leave room for luck.
+      - alert: HawkcastMeanOff
+        expr: |
+          sum by (horizon) (increase(hawkcast_scored_expected_total[1d]))
+            / clamp_min(sum by (horizon) (increase(hawkcast_scored_actual_total[1d])), 1)
+          and sum by (horizon) (increase(hawkcast_scored_forecasts_total[1d])) >= 200
+          and (
+            sum by (horizon) (increase(hawkcast_scored_expected_total[1d]))
+              > 2 * clamp_min(sum by (horizon) (increase(hawkcast_scored_actual_total[1d])), 100)
+            or sum by (horizon) (increase(hawkcast_scored_actual_total[1d]))
+              > 2 * clamp_min(sum by (horizon) (increase(hawkcast_scored_expected_total[1d])), 100)
+          )
+        for: 3h
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Forecasts for {{ $labels.horizon }} expect {{ $value | printf "%.2f" }} times what happens,
+            so expected, preventable and priority mislead.
+
+      - alert: HawkcastQueueBehindRate
+        expr: |
+          (
+            sum(increase(hawkcast_queue_preventable_total{order="preventable"}[2d]))
+              / (sum(increase(hawkcast_queue_picks_total{order="preventable"}[2d])) >= 200)
+          ) / (
+            (sum(increase(hawkcast_queue_preventable_total{order="rate"}[2d])) >= 200)
+              / (sum(increase(hawkcast_queue_picks_total{order="rate"}[2d])) >= 200)
+          ) < 0.8
+        for: 3h
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The review queue is worse than sorting by rate: its top prevents {{ $value | humanizePercentage }} as much.

@@ -28,6 +28,15 @@ SCORED_FORECASTS = Counter(
     ["horizon", "outcome"],
 )
 SCORED_LOG_ERROR = Counter("hawkcast_scored_log_error", "Summed absolute log error of those forecasts.", ["horizon"])
+SCORED_EXPECTED = Counter("hawkcast_scored_expected", "Summed means of scored forecasts.", ["horizon"])
+SCORED_ACTUAL = Counter("hawkcast_scored_actual", "Summed outcomes of the same forecasts.", ["horizon"])
+SKIPPED_FORECASTS = Counter(
+    "hawkcast_skipped_forecasts", "Sampled forecasts whose outcome could not be known.", ["sample", "reason"]
+)
+QUEUE_PICKS = Counter("hawkcast_queue_picks", "Scored forecasts that an order put in its top 5%.", ["order"])
+QUEUE_PREVENTABLE = Counter(
+    "hawkcast_queue_preventable", "Events that reviewing those picks would have prevented.", ["order"]
+)
 
 # API
 REQUESTS = Counter("hawkcast_requests", "HTTP requests.", ["route", "status"])

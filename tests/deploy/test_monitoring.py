@@ -8,6 +8,8 @@ import yaml
 
 from hawkcast.events.decoding import REASONS
 from hawkcast.worker.accuracy import OUTCOMES
+from hawkcast.worker.pending import SKIP_REASONS
+from hawkcast.worker.queue_lead import ORDERS
 from tests.support.manual import table_rows
 from tests.support.monitoring import ALERTS, CATALOGUE, DASHBOARDS, PANELS, PROMETHEUS, queries, selectors
 from tests.support.tools import tool
@@ -74,6 +76,8 @@ def test_the_manual_lists_every_metric():
     assert found == {name: (metric._type, ", ".join(metric._labelnames)) for name, metric in CATALOGUE.items()}
     assert all(reason in listed["hawkcast_dead_letters_total"][2] for reason in REASONS)
     assert all(outcome in listed["hawkcast_scored_forecasts_total"][2] for outcome in OUTCOMES)
+    assert all(reason in listed["hawkcast_skipped_forecasts_total"][2] for reason in SKIP_REASONS)
+    assert all(order in listed["hawkcast_queue_picks_total"][2] for order in ORDERS)
 
 
 def test_the_manual_says_what_to_do_about_every_alert():

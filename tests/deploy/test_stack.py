@@ -81,6 +81,17 @@ def use_the_service(stack):
         stack.wait_for_scrapes()
 
 
+def has_scored_growth(stack):
+    """Keeps the items growing until a scored forecast and a pick of each order have gained something."""
+    events = [{"item_id": f"p{number}", "type": "view", "count": 50} for number in range(ITEMS)]
+    stack.http.post(f"{stack.apis[0]}/v1/events", json=events)
+    gains = (
+        "sum(increase(hawkcast_scored_actual_total[10m]))",
+        "sum by (order) (increase(hawkcast_queue_preventable_total[10m]))",
+    )
+    return [len(stack.query(f"{gain} > 0")) for gain in gains] == [1, 2]
+
+
 def freeze_redis_briefly(stack):
     process, api = stack.containers["redis"][0].child.process, stack.containers["api"][0]
     with frozen(process):
@@ -92,13 +103,15 @@ def freeze_redis_briefly(stack):
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
     require(*SERVER_TOOLS, "prometheus", "curl", "wget", "bash", "redis-cli")
-    with Stack(tmp_path_factory.mktemp("compose"), HAWKCAST_HORIZONS="2s,1h,inf") as stack:
+    brief = {"HAWKCAST_REVIEW_DELAY_SECONDS": "1", "HAWKCAST_REVIEW_WINDOW_SECONDS": "10"}
+    with Stack(tmp_path_factory.mktemp("compose"), HAWKCAST_HORIZONS="2s,1h,inf", **brief) as stack:
         stack.up()
         eventually(lambda: stack.values("count(count by (instance) (hawkcast_lag_messages))") == [2])
         stack.wait_for_scrapes()
         use_the_service(stack)
         freeze_redis_briefly(stack)
         eventually(lambda: bool(stack.query("sum(increase(hawkcast_scored_forecasts_total[10m])) > 0")))
+        eventually(lambda: has_scored_growth(stack))
         yield stack
 
 

@@ -77,6 +77,7 @@ def _build_app(settings: Settings, feed: Feed, ingest: Ingest, health: WorkerHea
             fetch.taken = True
             try:
                 health.behind_seconds = await ingest.apply(fetch)
+                health.event_delay_seconds = ingest.event_delay_seconds
                 health.working("counting")
             except Unavailable as error:
                 # The offsets have not moved, so the feed brings these messages again.

@@ -18,6 +18,7 @@ class WorkerHealth:
         self.death: str | None = None
         self.lag_messages: dict[int, int] = {}
         self.behind_seconds = 0.0  # how long the latest batch had waited
+        self.event_delay_seconds = 0.0  # how old its newest events were, by their own `ts`
         self._clock = clock
         self._failures: dict[str, str] = {}
         self._read_at: float | None = None
@@ -53,6 +54,11 @@ class WorkerHealth:
         if not self._waiting_since:
             self.behind_seconds, self._idle_read_began_at = 0.0, previous_read_at or -math.inf
             self.working("counting")  # another worker has taken over what failed here
+
+    @property
+    def is_counting(self) -> bool:
+        """False while events may be piling up unseen."""
+        return self._failures.keys().isdisjoint(("reading", "counting"))
 
     def caught_up_since(self, moment: float) -> bool:
         """Whether a whole read that began after this moment has found nothing more to count."""

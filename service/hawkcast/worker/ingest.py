@@ -22,6 +22,7 @@ class Ingest:
     def __init__(self, store: Store, sender: Sender) -> None:
         self._store, self._sender, self._settings = store, sender, store.settings
         self._lettered_up_to: dict[tuple[str, int], int] = {}
+        self.event_delay_seconds = 0.0  # how old the newest events of the latest batch were
 
     async def apply(self, fetch: Fetch) -> float:
         """Returns how many seconds the oldest message had waited by the time it was counted."""
@@ -32,6 +33,8 @@ class Ingest:
             await write_batch(self._store, batch)
         metrics.BATCH_EVENTS.observe(len(batch.events))
         now = time.time()
+        if batch.events:
+            self.event_delay_seconds = now - max(event.ts for event in batch.events[-_RUN_MESSAGES:])
         oldest = min((_received_at(records[:1], now)[0] for records in fetch.records.values() if records), default=now)
         metrics.FRESHNESS_SECONDS.observe(now - oldest)
         return now - oldest

@@ -22,6 +22,7 @@ from hawkcast.store.keys import Shard
 from hawkcast.store.schedule import CLAIM_ITEMS, NextTurn, above_floor, claim_due, republish_if_new, settle
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
+from hawkcast.worker.pending import Published
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ class Publisher:
         metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
         await remember_outcomes(self._store, item_ids, records.states)
         await settle(self._store, shard, keys, values, outcomes)
-        await self._accuracy.sample(forecasts, now)
+        await self._accuracy.sample(Published(forecasts, records.states[live], now))
         return len(keys)
 
     def _forecast(self, item_ids: list[str], records: Records, now: float) -> list[Forecast]:
