@@ -26,7 +26,7 @@ from hawkcast.errors import InputError, quoted
 from hawkcast.evaluation.backtest import Backtest, backtest
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.report.data import to_json
-from hawkcast.evaluation.report.findings import findings
+from hawkcast.evaluation.report.findings import findings, warnings
 from hawkcast.evaluation.tables import Estimate, Table
 from hawkcast.events.event import CountedType
 from hawkcast.library.callers import current_caller, public
@@ -56,6 +56,11 @@ class Report:
     def findings(self) -> list[str]:
         """The main results, in sentences."""
         return list(findings(self._backtest))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Empty unless the mean or the queue's order is clearly bad, for the scored model or for the starter."""
+        return warnings(self._backtest)
 
     @property
     def notes(self) -> list[str]:
