@@ -44,6 +44,7 @@ def test_a_report_has_the_command_lines_figures(log_files, log_frames, tmp_path)
     assert json.loads((tmp_path / "python/report.json").read_text()) == saved
     assert "a data frame" in (tmp_path / "python/report.html").read_text()
     assert (list(report.tables), report.findings) == (list(saved["tables"]), saved["findings"])
+    assert report.warnings == saved["warnings"]
     first, figure = report.tables["accuracy"].iloc[0], saved["tables"]["accuracy"]["rows"][0]["log_error"]
     assert [first["log_error"], first["log_error_low"], first["log_error_high"]] == list(figure.values())
     manifest = report._backtest.bundle.manifest
