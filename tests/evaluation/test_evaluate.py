@@ -74,7 +74,10 @@ def test_the_mean_and_the_queue_are_those_of_predict_and_the_log(dataset, result
     held = np.interp(0.05 * len(top), range(1, len(top) + 1), later[1, top].cumsum())
     assert [row["method"] for row in tables["queue_order"].records] == ["hawkcast", "starter", "rate", "oracle"]
     assert tables["queue_order"].records[0]["queue_share"].value == pytest.approx(held / later[1].sum())
-    assert tables["mean_at_inf"].records[0]["final_ratio"].value == pytest.approx(final.sum() / later[0].sum())
+    at_inf = tables["mean_at_inf"].records[0]
+    longest = (dataset.observed_until - dataset.created_at)[item] >= at_inf["tracked_seconds"]
+    assert len(set(item[longest])) == at_inf["items"] >= len(set(item)) / 4
+    assert at_inf["final_ratio"].value == pytest.approx(final.to_numpy()[longest].sum() / later[0, longest].sum())
     assert tables["mean"].records[0]["expected_ratio"] == tables["intervals"].records[0]["expected_ratio"]
 
 
