@@ -22,6 +22,7 @@ from tests.support.tools import require
 from tests.support.topics import produce, read_topic
 
 ROUNDS, ITEMS = 3, 30
+VIEWS = [{"item_id": f"p{number}", "type": "view", "count": 50} for number in range(ITEMS)]
 # Nothing stays wrong for the minutes that an alert needs to fire.
 NEVER_MATCHED = 'alertstate="firing"'
 
@@ -71,8 +72,7 @@ class Stack(LocalCompose):
 def use_the_service(stack):
     """Rounds with scrapes between them, since a rate needs a series to rise after its first sample."""
     for sent in range(ITEMS, ROUNDS * ITEMS + 1, ITEMS):
-        events = [{"item_id": f"p{number}", "type": "view", "count": 50} for number in range(ITEMS)]
-        assert stack.http.post(f"{stack.apis[0]}/v1/events", json=events).status_code == 202
+        assert stack.http.post(f"{stack.apis[0]}/v1/events", json=VIEWS).status_code == 202
         asyncio.run(produce(stack.external, [b"not json"]))
         eventually(lambda sent=sent: stack.values("sum(hawkcast_events_total)") == [sent])
         for api in stack.apis:
@@ -83,8 +83,7 @@ def use_the_service(stack):
 
 def has_scored_growth(stack):
     """Keeps the items growing until a scored forecast and a pick of each order have gained something."""
-    events = [{"item_id": f"p{number}", "type": "view", "count": 50} for number in range(ITEMS)]
-    stack.http.post(f"{stack.apis[0]}/v1/events", json=events)
+    stack.http.post(f"{stack.apis[0]}/v1/events?wait=true", json=VIEWS)
     gains = (
         "sum(increase(hawkcast_scored_actual_total[10m]))",
         "sum by (order) (increase(hawkcast_queue_preventable_total[10m]))",
@@ -112,6 +111,8 @@ def stack(tmp_path_factory):
         freeze_redis_briefly(stack)
         eventually(lambda: bool(stack.query("sum(increase(hawkcast_scored_forecasts_total[10m])) > 0")))
         eventually(lambda: has_scored_growth(stack))
+        stack.wait_for_scrapes()
+        eventually(lambda: stack.values("sum(hawkcast_lag_messages)") == [0])
         yield stack
 
 

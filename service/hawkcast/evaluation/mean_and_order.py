@@ -138,6 +138,7 @@ def _queue_order(
         f"One queue holds every test item at every age asked, {len(grid.item):,} entries in all. Of the "
         f"{options.target}s that {options.review.in_words}, how many fall on its top {REVIEWED_SHARE:.0%}? "
         f"Chance gives {REVIEWED_SHARE:.0%}. A bundle sorts by preventable. The rate rule needs no model: it sorts by "
-        "the last hour's count, or by the last report's rate where reports are further apart."
+        "the last hour's count, or by the last report's rate where reports are further apart. Only tracked events "
+        "count, so a bundle gets no credit for foreseeing later ones."
     )
     return Table("The queue against sorting by rate", [*METHOD, QUEUE_SHARE, QUEUE_LEAD], rows, [note])

@@ -66,7 +66,10 @@ def warnings(tables: Tables, is_starter: bool) -> list[str]:
             if key == STARTER or is_starter:
                 subject, advice = "The starter bundle", "Train on your own events before you rely on the queue."
             else:
-                subject, advice = "This model", "Train on more items, tracked for longer, before you rely on the queue."
+                subject, advice = (
+                    "This model",
+                    "Train on more items, tracked for longer, or try a shorter review window.",
+                )
             found.append(f"{subject} {'. It also '.join(faults)}. {advice}")
     return found
 
