@@ -22,12 +22,13 @@ from tests.support.tools import require
 from tests.support.topics import produce, read_topic
 
 ROUNDS, ITEMS = 3, 30
-VIEWS = [{"item_id": f"p{number}", "type": "view", "count": 50} for number in range(ITEMS)]
 # Nothing stays wrong for the minutes that an alert needs to fire.
 NEVER_MATCHED = 'alertstate="firing"'
 
 
 class Stack(LocalCompose):
+    rounds_sent = 0
+
     def up(self):
         self.http = self.enter_context(httpx.Client(timeout=30, trust_env=False))
         for name in "kafka", "redis", "worker", "worker", "api", "api":
@@ -69,11 +70,17 @@ class Stack(LocalCompose):
         eventually(lambda: self.values(f"count(timestamp(up == 1) > {now})") == [4])
 
 
+def send_round(stack):
+    events = [{"item_id": f"p{number}", "type": "view", "count": 50} for number in range(ITEMS)]
+    assert stack.http.post(f"{stack.apis[0]}/v1/events", json=events).status_code == 202
+    asyncio.run(produce(stack.external, [b"not json"]))
+    stack.rounds_sent += 1
+
+
 def use_the_service(stack):
     """Rounds with scrapes between them, since a rate needs a series to rise after its first sample."""
     for sent in range(ITEMS, ROUNDS * ITEMS + 1, ITEMS):
-        assert stack.http.post(f"{stack.apis[0]}/v1/events", json=VIEWS).status_code == 202
-        asyncio.run(produce(stack.external, [b"not json"]))
+        send_round(stack)
         eventually(lambda sent=sent: stack.values("sum(hawkcast_events_total)") == [sent])
         for api in stack.apis:
             assert stack.http.get(f"{api}/v1/forecast?item_id=p0").status_code == 200
@@ -83,7 +90,7 @@ def use_the_service(stack):
 
 def has_scored_growth(stack):
     """Keeps the items growing until a scored forecast and a pick of each order have gained something."""
-    stack.http.post(f"{stack.apis[0]}/v1/events?wait=true", json=VIEWS)
+    send_round(stack)
     gains = (
         "sum(increase(hawkcast_scored_actual_total[10m]))",
         "sum by (order) (increase(hawkcast_queue_preventable_total[10m]))",
@@ -111,6 +118,7 @@ def stack(tmp_path_factory):
         freeze_redis_briefly(stack)
         eventually(lambda: bool(stack.query("sum(increase(hawkcast_scored_forecasts_total[10m])) > 0")))
         eventually(lambda: has_scored_growth(stack))
+        eventually(lambda: stack.values("sum(hawkcast_events_total)") == [ITEMS * stack.rounds_sent])
         stack.wait_for_scrapes()
         eventually(lambda: stack.values("sum(hawkcast_lag_messages)") == [0])
         yield stack
@@ -168,7 +176,7 @@ def test_every_metric_is_exported_and_every_alert_selects_real_series(stack):
 
 
 def test_real_dead_letters_set_their_alert_pending(stack):
-    assert len(asyncio.run(read_topic(stack.external, stack.external.dead_letters_topic))) == ROUNDS
+    assert len(asyncio.run(read_topic(stack.external, stack.external.dead_letters_topic))) == stack.rounds_sent
     assert stack.query('last_over_time(ALERTS{alertname="HawkcastDeadLetters"}[10m])')
     assert not stack.query('ALERTS{alertname=~"Hawkcast(MessagesLost|LogTruncated|BundlesDiffer|Restarting)"}')
 
@@ -214,4 +222,4 @@ def test_demo_traffic_fills_the_queue(stack):
     traffic.stop()
     assert traffic.process.returncode == 0
     stack.wait_for_scrapes()
-    assert stack.values("sum(hawkcast_dead_letters_total)") == [ROUNDS]
+    assert stack.values("sum(hawkcast_dead_letters_total)") == [stack.rounds_sent]
