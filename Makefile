@@ -1,14 +1,17 @@
 PYTHON ?= python3
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 BIN := .venv/bin
+# Without compiled files, every start takes three times as long.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test check model faults bench install
 
 demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags with ARGS="--port 8080".
 	@exec $(BIN)/hawkcast demo $(ARGS)
 
+# Many tests mostly wait for servers, so three processes pay even on two cores.
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 3 $(ARGS)
 
 check: install
 	$(BIN)/ruff check .

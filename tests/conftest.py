@@ -10,14 +10,12 @@ from hypothesis import settings as hypothesis_settings
 from hawkcast.runtime.embedded import embedded_servers
 from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
+from tests.support.compiling import compiling_in_background
 from tests.support.servers import SERVER_TOOLS, Kafka, Redis
 from tests.support.sharing import shared
 from tests.support.tools import make_path_bare, require
 
-pytest_plugins = ["tests.support.skips"]
-
-# These take longest. If one of them came last, the other processes would sit idle until it ended.
-FIRST = ["tests/faults/", "tests/deploy/test_stack.py", "tests/worker/", "tests/api/", "tests/runtime/", "tests/cli/"]
+pytest_plugins = ["tests.support.scheduling", "tests.support.skips"]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -30,6 +28,8 @@ for name in [name for name in os.environ if name.startswith("HAWKCAST_")]:
 # Many container images set this. Each process that a test starts would then compile every library anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+# Its spare threads spin on cores that other processes need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_configure():
@@ -40,9 +40,14 @@ def pytest_configure():
         raise pytest.UsageError(f"LightGBM needs OpenMP: {advice} ({error})") from None
 
 
-def pytest_collection_modifyitems(config, items):
-    if hasattr(config, "workerinput"):
-        items.sort(key=lambda item: [*map(item.nodeid.startswith, FIRST), True].index(True))
+def pytest_xdist_setupnodes(config):
+    _keep_for_the_run(config, compiling_in_background())
+
+
+def _keep_for_the_run(config, manager):
+    """Unlike a fixture, it is left after the last test, so that waiting there counts against no test's timeout."""
+    config.add_cleanup((stack := ExitStack()).close)
+    return stack.enter_context(manager)
 
 
 @pytest.fixture(scope="session")
@@ -61,9 +66,7 @@ def apache_pair(production_tools, tmp_path_factory, pytestconfig):
 
     own_folder = tmp_path_factory.getbasetemp()
     run_folder = own_folder.parent if hasattr(pytestconfig, "workerinput") else own_folder
-    # Left after the last test, so that waiting for the other processes counts against no test's timeout.
-    pytestconfig.add_cleanup((stack := ExitStack()).close)
-    return stack.enter_context(shared(run_folder / "apache", start))
+    return _keep_for_the_run(pytestconfig, shared(run_folder / "apache", start))
 
 
 @pytest.fixture(scope="session")

@@ -16,15 +16,16 @@ CLUSTER_SLOTS = 16384
 
 
 class Rig(ExitStack):
-    def __init__(self, folder, cluster, seed, messages_per_second):
+    def __init__(self, folder, cluster, seed, messages_per_second, on_broker=None):
+        """`on_broker` holds settings for a Kafka that already runs, which the faults must then leave alone."""
         super().__init__()
         self.folder, self.random = folder, random.Random(seed)
         self.workers: list[Service] = []
         try:
-            self.kafka = self.enter_context(Kafka(folder / "kafka"))
+            self.kafka = None if on_broker else self.enter_context(Kafka(folder / "kafka"))
             self.redis_nodes = self._start_cluster() if cluster else [self._start_redis("redis")]
             self.values = {
-                "kafka": self.kafka.address,
+                **(on_broker or {"kafka": self.kafka.address}),
                 "redis": self.redis_nodes[0].url,
                 "redis_cluster": cluster,
                 "partitions": 2,

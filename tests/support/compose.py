@@ -17,6 +17,7 @@ from typing import NamedTuple
 import yaml
 
 from hawkcast.runtime.processes import LOOPBACK, Child, free_port
+from tests.support.compiling import wait_for_compiled_code
 from tests.support.paths import ROOT
 from tests.support.servers import START_SECONDS, kafka_java
 from tests.support.service import HAWKCAST
@@ -119,7 +120,10 @@ class LocalCompose(ExitStack):
             return [*self._set_up_kafka(environment), *arguments]
         if name == "redis":
             return [tool(arguments[0]), *arguments[1:]]
-        return [tool("prometheus"), *arguments] if name == "prometheus" else [*HAWKCAST, *arguments]
+        if name == "prometheus":
+            return [tool(name), *arguments]
+        wait_for_compiled_code()
+        return [*HAWKCAST, *arguments]
 
     def _set_up_kafka(self, environment):
         """The image calls this class, which turns KAFKA_* variables into server.properties and formats the log."""

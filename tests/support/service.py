@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from hawkcast.runtime.processes import LOOPBACK, Child, free_port
 from hawkcast.settings import load_settings
+from tests.support.compiling import wait_for_compiled_code
 from tests.support.servers import START_SECONDS, Server
 
 HAWKCAST = [sys.executable, "-m", "hawkcast"]
@@ -51,6 +52,7 @@ class Service(Server):
         return load_settings(**self.values)
 
     def start(self, wait_for="/readyz"):
+        wait_for_compiled_code()
         self.child = Child(f"hawkcast {self.command}", self.command, self.log_file, environment(self.values))
         if wait_for:
             self.wait_for(wait_for)

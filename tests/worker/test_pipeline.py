@@ -96,16 +96,24 @@ def test_sampled_forecasts_are_scored_when_their_horizon_has_passed(up):
     assert up.metric("hawkcast_scored_forecasts_total", horizon="1h") == 0
 
 
-def test_replayed_files_give_the_forecasts_of_predict(up, tmp_path):
-    def run(*arguments):
-        subprocess.run([*HAWKCAST, *map(str, arguments)], check=True, env=environment(up.values))
+def run(*arguments, values=None):
+    subprocess.run([*HAWKCAST, *map(str, arguments)], check=True, env=environment(values or {}))
 
-    run("simulate", "--out", tmp_path, "--items", 40)
-    files = "--items", tmp_path / "items.csv", "--events", tmp_path / "events.csv"
-    run("replay", *files, "--until-age", "1h")
-    run("predict", *files, "--age", "1h", "--horizon", "6h", "--horizon", "inf", "--out", tmp_path / "out.csv")
+
+@pytest.fixture(scope="session")
+def predicted(tmp_path_factory):
+    """The flags that name simulated files, and what `predict` says of them."""
+    folder = tmp_path_factory.mktemp("predicted")
+    run("simulate", "--out", folder, "--items", 40)
+    files = "--items", folder / "items.csv", "--events", folder / "events.csv"
+    run("predict", *files, "--age", "1h", "--horizon", "6h", "--horizon", "inf", "--out", folder / "out.csv")
+    return files, list(csv.DictReader((folder / "out.csv").read_text().splitlines()))
+
+
+def test_replayed_files_give_the_forecasts_of_predict(up, predicted):
+    files, rows = predicted
+    run("replay", *files, "--until-age", "1h", values=up.values)
     born = {row["item_id"]: float(row["created_at"]) for row in csv.DictReader(files[1].read_text().splitlines())}
-    rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     assert len(rows) == 80
 
     def agrees(row):
