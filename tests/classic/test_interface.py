@@ -52,7 +52,8 @@ def test_the_manuals_examples_give_their_output():
 def test_the_package_imports_nothing_above_it():
     code = "import sys, hawkcast.classic; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert {name.split(".")[1] for name in loaded if name.startswith("hawkcast.")} == {"classic", "core", "errors"}
+    packages = {name.split(".")[1] for name in loaded if name.startswith("hawkcast.")}
+    assert packages == {"arrays", "classic", "errors", "events"}
     assert not {"polars", "matplotlib", "lightgbm"} & set(loaded)
 
 
