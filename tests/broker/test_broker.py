@@ -10,6 +10,7 @@ from hawkcast.broker.sender import Message, Sender
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
+from tests.support.service import Service
 from tests.support.topics import admin_client, read_topic
 
 
@@ -48,6 +49,13 @@ async def test_new_topics_can_be_used_at_once(apache_pair, isolated, creators):
         await ids.close()
 
     await asyncio.gather(*(create_and_use() for _ in range(creators)))
+
+
+async def test_an_api_is_ready_only_once_the_topics_that_it_creates_can_be_used(apache_pair, isolated, tmp_path):
+    with Service("api", tmp_path, isolated(apache_pair, partitions=150)) as api:
+        ids = TopicIds(api.settings, 20)
+        assert await ids.of(api.settings.predictions_topic) != NO_TOPIC_ID
+        await ids.close()
 
 
 async def test_sent_messages_are_on_the_topic_when_send_returns(settings):

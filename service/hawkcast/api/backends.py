@@ -35,19 +35,20 @@ class Backends:
         # A sender of its own: a sender that fails drops all that it has queued, and a wait must not fail a post.
         self._barrier_sender = Sender(settings, TIMEOUT_SECONDS)
         self.count_watch = CountWatch(self.store, self._barrier_sender, self._topic_ids)
+        self._is_first_attempt = True
         decode_records([None])  # compile before the first request
 
     async def prepare_broker(self) -> None:
         """Create the topics and connect, trying until the broker is there."""
-        warned = False
         while self.sender is not None:
             try:
                 await ensure_topics(self.settings)
                 return await self.sender.connect()
             except HawkcastError as error:
-                if not warned:
+                if self._is_first_attempt:
                     log.warning("cannot take events yet: %s", error)
-                warned = True
+            finally:
+                self._is_first_attempt = False
             await asyncio.sleep(_RETRY_SECONDS)
         return None
 
@@ -65,6 +66,8 @@ class Backends:
 
     async def _check_broker(self) -> None:
         await self._topic_ids.of(self.settings.events_topic)
+        if self._is_first_attempt:  # the broker names a new topic before it can take events for it
+            raise Unavailable("the topics are being prepared")
 
     async def close(self) -> None:
         for resource in self.store, self.sender, self._barrier_sender, self._topic_ids:
