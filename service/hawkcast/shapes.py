@@ -1,5 +1,7 @@
 """What goes over the wire, other than events. The client shares it, so it must import nothing heavy."""
 
+from typing import Literal
+
 import msgspec
 
 MESSAGE_VERSION = 1
@@ -124,3 +126,33 @@ class Accepted(msgspec.Struct, omit_defaults=True):
 
 class Status(msgspec.Struct):
     status: str
+
+
+class ComparedMeasure(msgspec.Struct, frozen=True):
+    """One measure of two models on the same items. The median's is named `log_error`."""
+
+    name: str
+    before: float
+    after: float
+    verdict: Literal["better", "same", "worse"]  # `same` unless the difference is clear
+
+
+class ModelComparison(msgspec.Struct, frozen=True):
+    """How a model scored against the one that was serving, on items that neither had seen."""
+
+    against: str
+    items: int
+    measures: list[ComparedMeasure]
+
+
+class LearningStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """Times are wall time. `off` means that no learner has ever reported, and `stopped` that none does now."""
+
+    state: Literal["off", "stopped", "reading", "waiting", "training", "judging", "failing"]
+    target: str
+    waiting_for: str | None = None  # such as "200 items that are an hour old; there are 40"
+    sample_items: int = 0
+    last_round_at: float | None = None
+    last_round: str | None = None  # what came of it, in a sentence
+    next_round_at: float | None = None  # at the earliest
+    heartbeat_at: float | None = None

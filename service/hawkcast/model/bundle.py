@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
@@ -58,7 +58,7 @@ def load_bundle(folder: Path | None) -> Bundle:
     raw = _read_manifest(folder)
     while True:
         try:
-            return _parse(folder, raw)
+            return parse_bundle(raw, lambda name: (folder / name).read_bytes())
         except (ValueError, RecursionError) as error:
             previous, raw = raw, _read_manifest(folder)
             if raw == previous:  # otherwise the bundle was replaced while it was being read
@@ -80,15 +80,19 @@ def check_destination(folder: Path) -> None:
 def save_bundle(bundle: Bundle, folder: Path) -> None:
     """Write a bundle, in place of any that is there. A reader sees the old one or the new one, never a mixture."""
     check_destination(folder)
-    for name, text in bundle.model_texts.items():
-        write_whole(folder / name, text.encode())
-    fields = msgspec.to_builtins(bundle.manifest)
-    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
-    manifest_text = "{\n" + ",\n".join([*lines, f' "checksum": "{_checksum(fields)}"']) + "\n}\n"
-    write_whole(folder / MANIFEST_NAME, manifest_text.encode())
+    for name, content in bundle_files(bundle).items():
+        write_whole(folder / name, content)
     for path in folder.iterdir():
         if (_MODEL_FILE.fullmatch(path.name) and path.name not in bundle.model_texts) or _PARTIAL_FILE.match(path.name):
             path.unlink(missing_ok=True)
+
+
+def bundle_files(bundle: Bundle) -> dict[str, bytes]:
+    """Each file's content by its name, with the manifest last."""
+    fields = msgspec.to_builtins(bundle.manifest)
+    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
+    manifest_text = "{\n" + ",\n".join([*lines, f' "checksum": "{_checksum(fields)}"']) + "\n}\n"
+    return {name: text.encode() for name, text in {**bundle.model_texts, MANIFEST_NAME: manifest_text}.items()}
 
 
 def _starter_folder() -> Path:
@@ -112,7 +116,8 @@ def _read_manifest(folder: Path) -> bytes:
         raise InputError(f"{folder} is not a model bundle: {MANIFEST_NAME}: {error.strerror}") from None
 
 
-def _parse(folder: Path, raw: bytes) -> Bundle:
+def parse_bundle(raw: bytes, read_file: Callable[[str], bytes]) -> Bundle:
+    """The bundle that a manifest describes. Raises ValueError if any part of it is damaged."""
     try:
         fields = json.loads(raw)
     except ValueError as error:
@@ -128,14 +133,14 @@ def _parse(folder: Path, raw: bytes) -> Bundle:
     if checksum != _checksum(fields):
         raise ValueError(f"{MANIFEST_NAME} does not match its checksum: it was edited or damaged")
     manifest = msgspec.convert(fields, Manifest)
-    return Bundle(manifest, {model.file: _read_model(folder, model) for model in manifest.regressors}, checksum)
+    return Bundle(manifest, {model.file: _read_model(read_file, model) for model in manifest.regressors}, checksum)
 
 
-def _read_model(folder: Path, model: Regressor) -> str:
+def _read_model(read_file: Callable[[str], bytes], model: Regressor) -> str:
     if not _MODEL_FILE.fullmatch(model.file):
         raise ValueError(f"{quoted(model.file)} is not the name of a model file")
     try:
-        raw = (folder / model.file).read_bytes()
+        raw = read_file(model.file)
     except OSError as error:
         raise ValueError(f"{model.file}: {error.strerror}") from None
     if sha256(raw).hexdigest() != model.sha256:

@@ -27,6 +27,10 @@ class Keys:
         self.shard_count = f"{prefix}:shards".encode()
         self.request_prefix = f"{prefix}:request:".encode()
         self.accuracy_prefix = f"{prefix}:accuracy:".encode()
+        # One hash tag, so that one script can change the list of models and their bundles together.
+        self.models = f"{prefix}:{{models}}:list".encode()
+        self.bundles = f"{prefix}:{{models}}:bundles".encode()
+        self.learner_prefix = f"{prefix}:{{models}}:learner:".encode()
         self.shards = [_shard(prefix, index, shard_count) for index in range(shard_count)]
 
     def shard_index(self, name: bytes) -> int:
