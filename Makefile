@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without compiled files, every start takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check model faults bench install
+.PHONY: demo test check docs model faults bench install
 
 demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags with ARGS="--port 8080".
 	@exec $(BIN)/hawkcast demo $(ARGS)
@@ -18,6 +18,9 @@ check: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: install  ## Write docs/commands.md from the commands' help texts.
+	$(BIN)/python docs/generate_commands.py
 
 model: install  ## Train the starter bundle from the simulator.
 	$(BIN)/python -m hawkcast.training.starter models/starter

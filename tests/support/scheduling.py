@@ -19,6 +19,7 @@ GROUPS = [
     ("tests/datasets/",),
     ("tests/moderation/",),
     ("tests/client/",),
+    ("tests/docs/",),
 ]
 
 
