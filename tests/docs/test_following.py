@@ -19,7 +19,7 @@ def install_wheel(folder):
     install = [uv, "pip", "install", "--quiet", "--no-deps", "--link-mode", "copy", "--python", sys.executable]
     subprocess.run([*install, "--target", site, *folder.glob("*.whl")], check=True)
 
-    # Compiling everything again would take a minute. numba accepts its saved code for a source file of the same date.
+    # Compiling everything again would take a minute. numba accepts its saved code while a source file is unchanged.
     for installed in (site / "hawkcast").rglob("*.py"):
         source = ROOT / "service" / installed.relative_to(site)
         assert installed.read_bytes() == source.read_bytes()
