@@ -121,6 +121,20 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused the new bundle and serves the old one. Its log gives the reason."
 
+      - alert: HawkcastModelCheckFailing
+        expr: hawkcast_model_check_failing == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot look for a new model. Its /healthz gives the reason."
+
+      - alert: HawkcastNotLearning
+        expr: count(hawkcast_learning_state{state=~"stopped|failing"} == 1) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The learner has stopped or keeps failing, so the model is growing old.
+
       - alert: HawkcastBundlesDiffer
         expr: count(count by (model, target) (hawkcast_model_info)) > 1
         for: 10m

@@ -48,5 +48,14 @@ INFERENCE_SECONDS = Histogram(
     "hawkcast_inference_seconds", "Time to turn a batch of records into forecasts.", buckets=_QUICK_SECONDS
 )
 READY = Gauge("hawkcast_ready", "1 if the component could do its job at the last check, else 0.", ["component"])
-MODEL = Gauge("hawkcast_model_info", "The bundle in use; always 1.", ["model", "target"])
-MODEL_REFUSED = Gauge("hawkcast_model_refused", "1 while the bundle on disk is refused and the old one serves.")
+MODEL = Gauge("hawkcast_model_info", "The bundle that serves the default target; always 1.", ["model", "target"])
+MODEL_REFUSED = Gauge("hawkcast_model_refused", "1 while a new bundle is refused and the old one serves.")
+MODEL_CHECK_FAILING = Gauge("hawkcast_model_check_failing", "1 while the process cannot look for a new model.")
+MODEL_TRAINED = Gauge("hawkcast_model_trained_timestamp_seconds", "When the serving model was trained.", ["model"])
+MODEL_SCORE = Gauge(
+    "hawkcast_model_score", "How the serving model and the previous one scored on the same items.", ["measure", "of"]
+)
+LEARNING = Gauge("hawkcast_learning_state", "1 for what the default target's learner is doing, else 0.", ["state"])
+LEARNING_ROUND = Gauge(
+    "hawkcast_learning_round_timestamp_seconds", "When the last round was, and when the next is due.", ["round"]
+)

@@ -1,6 +1,6 @@
 """What goes over the wire, other than events. The client shares it, so it must import nothing heavy."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -55,6 +55,7 @@ class BatchRequest(msgspec.Struct):
     horizons: list[str | float] | None = None
     at: int | float | str | None = None
     explain: bool = False
+    target: str | None = None
 
 
 class Problem(msgspec.Struct):
@@ -124,8 +125,11 @@ class Accepted(msgspec.Struct, omit_defaults=True):
     note: str | None = None
 
 
-class Status(msgspec.Struct):
+class Status(msgspec.Struct, omit_defaults=True):
+    """`warnings` say why the model that serves may not be the one that should."""
+
     status: str
+    warnings: list[str] = []
 
 
 class ComparedMeasure(msgspec.Struct, frozen=True):
@@ -145,10 +149,13 @@ class ModelComparison(msgspec.Struct, frozen=True):
     measures: list[ComparedMeasure]
 
 
+LearningState = Literal["off", "stopped", "reading", "waiting", "training", "judging", "failing"]
+
+
 class LearningStatus(msgspec.Struct, frozen=True, kw_only=True):
     """Times are wall time. `off` means that no learner has ever reported, and `stopped` that none does now."""
 
-    state: Literal["off", "stopped", "reading", "waiting", "training", "judging", "failing"]
+    state: LearningState
     target: str
     waiting_for: str | None = None  # such as "200 items that are an hour old; there are 40"
     sample_items: int = 0
@@ -156,3 +163,31 @@ class LearningStatus(msgspec.Struct, frozen=True, kw_only=True):
     last_round: str | None = None  # what came of it, in a sentence
     next_round_at: float | None = None  # at the earliest
     heartbeat_at: float | None = None
+
+
+ListedState = Literal["active", "candidate", "retired", "refused", "rolled_back", "overridden", "unusable", "fallback"]
+ModelSource = Literal["learned", "pushed", "folder", "starter", "removed"]
+
+
+class ListedModel(msgspec.Struct):
+    """`trained_at` is Unix time, or null if it is not known. `validation` has figures for each reference horizon."""
+
+    name: str
+    state: ListedState
+    target: str
+    trained_at: float | None
+    items: int
+    validation: list[dict[str, Any]]
+    source: ModelSource
+    comparison: ModelComparison | None = None
+    note: str | None = None
+
+
+class ModelsAnswer(msgspec.Struct):
+    """`active` serves the default `target`, and is the first of `items`."""
+
+    active: str
+    items: list[ListedModel]
+    learning: LearningStatus
+    target: str
+    problems: list[str] = []

@@ -18,6 +18,7 @@ READS = [
     ("GET", "/v1/reach?item_id=p1&horizon=1d&total=10", None),
     ("GET", "/v1/state?item_id=p1", None),
     ("GET", "/v1/queue", None),
+    ("GET", "/v1/models", None),
 ]
 
 
@@ -59,7 +60,7 @@ def test_the_bearer_scheme_is_read_in_any_case(up):
 def test_only_a_write_key_posts_events(up, header):
     item_id = header.__name__
     event = {"item_id": item_id, "type": "view"}
-    for path in "/v1/events", "/v1/events/", "/v1/%65vents":
+    for path in "/v1/events", "/v1/events/", "/v1/%65vents", "/v1/events%0A":
         refused = up.http.post(path, json=event | {"count": 100}, headers=header(READ))
         assert refused.status_code == 403
         assert "may read" in refused.json()["error"]
@@ -92,6 +93,13 @@ def test_every_v1_route_wants_a_valid_key(up, headers):
         assert (answer.status_code, answer.headers["WWW-Authenticate"]) == (401, "Bearer")
         assert "API key" in answer.json()["error"]
         assert SECRET_MARK not in answer.text.lower()
+
+
+@pytest.mark.parametrize("path", ["/v1/models", "/v1/models/promote?name=starter", "/v1/models/rollback"])
+def test_only_a_write_key_changes_models_and_never_from_another_origin(up, path):
+    assert up.http.post(path, headers=bearer(READ)).json()["code"] == "read_only_key"
+    assert up.http.post(path, headers=bearer(WRITE) | {"Origin": "http://a.example"}).json()["code"] == "cross_origin"
+    assert up.http.post(path, headers=bearer(WRITE)).status_code in (200, 409, 422)
 
 
 def test_health_metrics_and_pages_need_no_key(up):

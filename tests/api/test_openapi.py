@@ -23,6 +23,8 @@ def test_every_route_has_an_example_that_fits_its_schema(api):
         for operation in operations.values() if path.startswith("/v1/") else []:
             answer = operation["responses"].get("200") or operation["responses"]["202"]
             for part in filter(None, [answer, operation.get("requestBody")]):
+                if part["content"].keys() & {"application/zip", "application/octet-stream"}:
+                    continue
                 body = part["content"]["application/json"]
                 jsonschema.validate(body["example"], body["schema"] | {"components": spec["components"]})
     assert api.status("/docs") == 200

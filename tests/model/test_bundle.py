@@ -8,8 +8,9 @@ import pytest
 
 from hawkcast.errors import InputError
 from hawkcast.events.times import DAY, HOUR
-from hawkcast.model.bundle import MANIFEST_NAME, load_bundle, save_bundle
+from hawkcast.model.bundle import MANIFEST_NAME, load_bundle
 from hawkcast.model.forecaster import Forecaster
+from hawkcast.model.saving import save_bundle
 from tests.support.datasets import make_dataset, states_of, trained
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "bundle-v1"
@@ -36,7 +37,8 @@ def test_saving_replaces_a_bundle_and_keeps_other_files(folder):
     (folder / "notes.md").write_text("mine")
     save_bundle(trained(), folder)
     assert load_bundle(folder) == trained()
-    assert {path.name for path in folder.iterdir()} == {*trained().model_texts, MANIFEST_NAME, "notes.md"}
+    others = {MANIFEST_NAME, "trained.json", "previous", "notes.md"}
+    assert {path.name for path in folder.iterdir()} == {*trained().model_texts, *others}
 
 
 def test_a_reader_never_meets_half_a_bundle(folder):

@@ -10,7 +10,7 @@ from tests.support.sharing import locked
 
 _LOCK = CACHE / "compiling"
 _START_UP = """
-from hawkcast.model.reloading import LiveModel
+from hawkcast.switching.live_model import LiveModel
 from hawkcast.settings import load_settings
 from hawkcast.worker.agent import _warm_up
 

@@ -1,5 +1,6 @@
 """The `hawkcast` commands as real processes."""
 
+import asyncio
 import os
 import sys
 import time
@@ -31,6 +32,12 @@ def eventually(check, timeout_seconds=90):
             if time.monotonic() > deadline:
                 raise
         time.sleep(0.1)
+
+
+async def until(condition):
+    async with asyncio.timeout(90):
+        while not condition():
+            await asyncio.sleep(0.1)
 
 
 def environment(values):

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from hawkcast.model.bundle import MANIFEST_NAME, load_bundle, save_bundle
+from hawkcast.model.bundle import MANIFEST_NAME, load_bundle
+from hawkcast.model.saving import save_bundle
 from tests.support.service import BRISK, Service, eventually
 from tests.support.topics import latest_predictions
 

@@ -1,25 +1,18 @@
-import asyncio
-
 import httpx
 from aiokafka import AIOKafkaProducer
 
 from hawkcast.api.app import build_operations_app
 from hawkcast.broker.topics import ensure_topics
-from hawkcast.model.reloading import LiveModel
 from hawkcast.runtime.serving import worker_component
 from hawkcast.settings import load_settings
 from hawkcast.store.connection import Store
+from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker import ingest
 from hawkcast.worker.agent import running_worker
 from hawkcast.worker.health import WorkerHealth
 from tests.support.batches import records_of
+from tests.support.service import until
 from tests.support.topics import produce
-
-
-async def until(condition):
-    async with asyncio.timeout(90):
-        while not condition():
-            await asyncio.sleep(0.1)
 
 
 async def test_a_dead_agent_fails_healthz(apache_pair, isolated, monkeypatch):

@@ -190,3 +190,23 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: 2 different bundles or targets are in use. }
+
+  - name: the learner stops, and a process cannot read the stored models
+    interval: 1m
+    input_series:
+      - { series: 'hawkcast_learning_state{instance="a", state="waiting"}', values: 1x9 0x20 }
+      - { series: 'hawkcast_learning_state{instance="a", state="stopped"}', values: 0x9 1x20 }
+      - { series: 'hawkcast_model_check_failing{instance="a"}', values: 0x9 1x20 }
+    alert_rule_test:
+      - { eval_time: 19m, alertname: HawkcastModelCheckFailing }
+      - eval_time: 21m
+        alertname: HawkcastModelCheckFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: a cannot look for a new model. Its /healthz gives the reason. }
+      - { eval_time: 24m, alertname: HawkcastNotLearning }
+      - eval_time: 26m
+        alertname: HawkcastNotLearning
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "The learner has stopped or keeps failing, so the model is growing old." }

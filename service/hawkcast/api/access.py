@@ -1,17 +1,18 @@
 """Who may call the `/v1` routes."""
 
 import ipaddress
+from collections.abc import Mapping
 from hashlib import sha256
 from hmac import compare_digest
 from urllib.parse import urlsplit
 
 from starlette.types import Scope
 
+from hawkcast.api.permissions import Permission
 from hawkcast.api.responses import Refusal
 from hawkcast.errors import InputError, quoted
 from hawkcast.settings import Settings
 
-_WRITE_PATH = "/v1/events"
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
@@ -31,7 +32,9 @@ def check_exposure(settings: Settings) -> None:
 
 
 class Access:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, permissions: Mapping[tuple[str, str], Permission]) -> None:
+        self._reads = {route for route, permission in permissions.items() if permission == "read"}
+        self._writes = permissions.keys() - self._reads
         self._read_keys = [_digest(key.get_secret_value().encode()) for key in settings.read_keys]
         self._write_keys = [_digest(key.get_secret_value().encode()) for key in settings.write_keys]
         self._keyed = bool(self._read_keys or self._write_keys)
@@ -49,9 +52,11 @@ class Access:
                 cause = f"the host name {quoted(host.decode('latin-1'))} is not in the setting allowed_hosts"
                 return Refusal(403, "unknown_host", cause)
             self._last_good_host = host
-        writes = scope["path"].rstrip("/") == _WRITE_PATH
+        route = scope["method"], scope["path"].rstrip("/")
+        # What is no route will get 404 or 405, but is still judged by its method.
+        writes = route not in self._reads and (route in self._writes or route[0] not in ("GET", "HEAD", "OPTIONS"))
         if writes and _is_cross_origin(headers, host):
-            return Refusal(403, "cross_origin", "a web page on another origin cannot post events")
+            return Refusal(403, "cross_origin", "a web page on another origin cannot post events or change models")
         return self._refuse_key(headers, writes) if self._keyed else None
 
     def _allows_host(self, host: str) -> bool:
@@ -71,7 +76,7 @@ class Access:
         if not (may_read or may_write):
             return Refusal(401, "wrong_key", "the API key is not valid", _CHALLENGE)
         if writes and not may_write:
-            return Refusal(403, "read_only_key", "this API key may read, but not post events")
+            return Refusal(403, "read_only_key", "this API key may read, but not post events or change models")
         return None
 
 

@@ -10,15 +10,16 @@ from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Sender
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.errors import HawkcastError, Unavailable
-from hawkcast.model.reloading import LiveModel
 from hawkcast.settings import Settings
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
+from hawkcast.switching.live_model import LiveModel
 
 log = logging.getLogger(__name__)
 
 # Under the two seconds within which an outage is answered with 503.
 TIMEOUT_SECONDS = 1.5
+_BUNDLE_SECONDS = 10  # a bundle is megabytes
 _RETRY_SECONDS = 1
 
 
@@ -28,7 +29,8 @@ class Backends:
     def __init__(self, settings: Settings, model: LiveModel) -> None:
         self.settings, self.model = settings, model
         self.store = Store(settings, TIMEOUT_SECONDS)
-        self.batcher = ForecastBatcher(self.store, model)
+        self.bundle_store = Store(settings, _BUNDLE_SECONDS)
+        self.batcher = ForecastBatcher(self.store)
         # A replica without a broker serves forecasts and refuses events.
         self.sender = Sender(settings, TIMEOUT_SECONDS) if settings.kafka else None
         self._topic_ids = TopicIds(settings, TIMEOUT_SECONDS)
@@ -70,7 +72,7 @@ class Backends:
             raise Unavailable("the topics are being prepared")
 
     async def close(self) -> None:
-        for resource in self.store, self.sender, self._barrier_sender, self._topic_ids:
+        for resource in self.store, self.bundle_store, self.sender, self._barrier_sender, self._topic_ids:
             with suppress(Unavailable):
                 if resource is not None:
                     await resource.close()

@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hawkcast import metrics
 from hawkcast.api.access import Access
+from hawkcast.api.permissions import GUARDED_PREFIX
 
 
 class Gate:
@@ -28,7 +29,7 @@ class Gate:
             status = message.get("status", status)
             return send(message)
 
-        refusal = self._access.refusal(scope) if path.startswith("/v1/") else None
+        refusal = self._access.refusal(scope) if path.startswith(GUARDED_PREFIX) else None
         try:
             await (refusal.response() if refusal else self._app)(scope, receive, send_and_note)
         finally:

@@ -6,19 +6,21 @@ import msgspec
 from fastapi import FastAPI
 
 from hawkcast import shapes
-from hawkcast.events.event import Event
+from hawkcast.api.permissions import Permission, needs
+from hawkcast.events.event import COUNTED_TYPES, Event
 from hawkcast.shapes import Forecast, Problem
 
 Json = dict[str, Any]
 
 _SHAPES = (
     *(Event, Forecast, Problem, shapes.ExplainedForecast, shapes.BatchRequest, shapes.ItemProblem),
-    *(shapes.QueueAnswer, shapes.ReachAnswer, shapes.StateAnswer, shapes.Accepted, shapes.Status),
+    *(shapes.QueueAnswer, shapes.ReachAnswer, shapes.StateAnswer, shapes.Accepted, shapes.Status, shapes.ModelsAnswer),
 )
 _ERRORS = {
     401: "API keys are on, and the key is missing or wrong.",
     403: "The key lacks the scope, or the request came from another origin or host name.",
-    404: "No such item.",
+    404: "No such item or model.",
+    409: "The models' present state does not allow this change.",
     410: "The item has been deleted.",
     413: "The body is too large.",
     415: "The body is compressed.",
@@ -67,16 +69,20 @@ def content(schema: Json, example: object = None) -> Json:
     return {"application/json": {"schema": schema} if example is None else {"schema": schema, "example": example}}
 
 
-def operation(answer: Json, *errors: int, status: int = 200, **parts: object) -> Json:
+def operation(permission: Permission, answer: Json, *errors: int, status: int = 200, **parts: object) -> Json:
     """The `openapi_extra` of a `/v1` route. `parts` are further fields of an OpenAPI operation."""
     problems = {str(code): {"description": _ERRORS[code], "content": content(ref(Problem))} for code in _ERRORS}
-    responses = {str(code): problems[str(code)] for code in sorted({*errors, 401, 403, 422, 503})}
-    return {"responses": {str(status): {"content": answer}, **responses}, "security": [{}, {"apiKey": []}], **parts}
+    responses: Json = {str(code): problems[str(code)] for code in sorted({*errors, 401, 403, 422, 503})}
+    responses = {str(status): {"content": answer}, **responses}
+    return {"responses": responses, "security": [{}, {"apiKey": []}], **needs(permission), **parts}
 
 
 ITEM_ID = parameter("item_id", "The item.", {"type": "string", "minLength": 1}, "p1", required=True)
 AT = parameter(
     "at", "Unix time or RFC 3339, no earlier than the item's latest event. Default: now.", {"type": "string"}
+)
+TARGET = parameter(
+    "target", "The type of event to forecast. Default: the service's own.", {"type": "string", "enum": COUNTED_TYPES}
 )
 HORIZONS = parameter(
     "horizon",

@@ -12,6 +12,7 @@ from fastapi import Request
 from hawkcast.api.responses import Refusal
 from hawkcast.errors import InputError, TooLarge, quoted
 from hawkcast.events.decoding import check_id
+from hawkcast.events.event import COUNTED_TYPES, CountedType
 from hawkcast.events.times import parse_duration, parse_time
 from hawkcast.settings import Settings
 
@@ -55,6 +56,9 @@ class Query:
     def horizons(self) -> tuple[float, ...]:
         return read_horizons(self._values.get("horizon"), self._settings)
 
+    def target(self) -> CountedType | None:
+        return read_target(self.text("target"))
+
     def flag(self, name: str) -> bool:
         if (text := self.text(name)) is None:
             return False
@@ -72,6 +76,15 @@ class Query:
         if not 0 <= number < math.inf:
             raise InputError(f"{name} {quoted(text)} is not a finite number of 0 or more")
         return number
+
+
+def read_target(given: str | None) -> CountedType | None:
+    if given is None:
+        return None
+    for name in COUNTED_TYPES:
+        if name == given.strip().lower():
+            return name
+    raise InputError(f"target {quoted(given)} is not one of {', '.join(COUNTED_TYPES)}")
 
 
 def read_horizons(given: Sequence[str | float] | None, settings: Settings) -> tuple[float, ...]:

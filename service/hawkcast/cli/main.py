@@ -10,7 +10,7 @@ import sys
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from hawkcast.cli import commands
 from hawkcast.errors import HawkcastError
@@ -35,7 +35,7 @@ def _root(
 
 
 class _PlainHelp:
-    """Typer would show `<bool>` beside a flag that takes no value."""
+    """Typer would show `<bool>` beside a flag that takes no value, and `<str>` beside an argument."""
 
     get_params: Any
 
@@ -43,6 +43,8 @@ class _PlainHelp:
         for parameter in self.get_params(context):
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""
+            elif isinstance(parameter, TyperArgument):
+                parameter.display_type_rich = lambda ctx: None  # type: ignore[method-assign]
         super().format_help(context, formatter)  # type: ignore[misc]
 
 

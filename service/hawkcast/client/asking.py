@@ -8,7 +8,7 @@ import msgspec
 
 from hawkcast.client.exchange import Call, Endpoint, Plan, exchange
 from hawkcast.client.results import ItemForecast, Readiness
-from hawkcast.client.values import argument, arguments
+from hawkcast.client.values import argument, arguments, given
 from hawkcast.errors import HawkcastError, InputError, Unavailable
 from hawkcast.events.limits import MAX_EXPLAINED_ITEMS, Limits
 from hawkcast.shapes import ItemProblem, ReachAnswer, StateAnswer, Status
@@ -33,9 +33,10 @@ def forecast(
     *,
     at: Moment | None = None,
     explain: bool = False,
+    target: str | None = None,
 ) -> Plan[ItemForecast]:
     """How many more events the item will get within each horizon, such as `"6h"` or `"inf"`."""
-    params = _given(at=at, explain=explain or None) | _item(item_id) | _horizons("horizon", horizons)
+    params = given(at=at, explain=explain or None, target=target) | _item(item_id) | _horizons("horizon", horizons)
     return (yield from exchange(endpoint, Call("GET", "/v1/forecast", params), ItemForecast))
 
 
@@ -46,9 +47,11 @@ def forecast_many(
     *,
     at: Moment | None = None,
     explain: bool = False,
+    target: str | None = None,
 ) -> Plan[list[ItemForecast | ItemProblem]]:
     """Forecasts in the order asked. An item that cannot be forecast has an `ItemProblem` in its place."""
-    wanted, options = arguments(item_ids, "item_id"), _given(at=at, explain=explain) | _horizons("horizons", horizons)
+    wanted = arguments(item_ids, "item_id")
+    options = given(at=at, explain=explain, target=target) | _horizons("horizons", horizons)
     step = MAX_EXPLAINED_ITEMS if explain else Limits().batch_items
     results: list[ItemForecast | ItemProblem] = []
     for start in range(0, len(wanted), step):
@@ -66,23 +69,24 @@ def reach(
     total: float | None = None,
     factor: float | None = None,
     at: Moment | None = None,
+    target: str | None = None,
 ) -> Plan[ReachAnswer]:
     """The probability that the item's count reaches `total`, or else grows by `factor`, within the horizon."""
-    params = _item(item_id) | _given(horizon=horizon, total=total, factor=factor, at=at)
+    params = _item(item_id) | given(horizon=horizon, total=total, factor=factor, at=at, target=target)
     return (yield from exchange(endpoint, Call("GET", "/v1/reach", params), ReachAnswer))
 
 
 def queue(
-    endpoint: Endpoint, limit: int | None = None, *, horizons: Durations | None = None
+    endpoint: Endpoint, limit: int | None = None, *, horizons: Durations | None = None, target: str | None = None
 ) -> Plan[list[ItemForecast]]:
     """The items with the most `preventable` events, most urgent first."""
-    params = _given(limit=limit) | _horizons("horizon", horizons)
+    params = given(limit=limit, target=target) | _horizons("horizon", horizons)
     return (yield from exchange(endpoint, Call("GET", "/v1/queue", params), _Forecasts)).items
 
 
 def state(endpoint: Endpoint, item_id: str | int, *, at: Moment | None = None) -> Plan[StateAnswer]:
     """What is stored about the item, and the features that the model derives from it."""
-    return (yield from exchange(endpoint, Call("GET", "/v1/state", _item(item_id) | _given(at=at)), StateAnswer))
+    return (yield from exchange(endpoint, Call("GET", "/v1/state", _item(item_id) | given(at=at)), StateAnswer))
 
 
 def ready(endpoint: Endpoint) -> Plan[Readiness]:
@@ -98,16 +102,12 @@ def _item(item_id: object) -> dict[str, Any]:
     return {"item_id": argument(item_id, "item_id")}
 
 
-def _given(**values: object) -> dict[str, Any]:
-    return {name: argument(value, name) for name, value in values.items() if value is not None}
-
-
 def _horizons(name: str, horizons: Durations | None) -> dict[str, Any]:
     if horizons is None:
         return {}
-    if not (given := arguments(horizons, "horizon")):
+    if not (listed := arguments(horizons, "horizon")):
         raise InputError("horizons is empty: give at least one, or None for the service's own")
-    return {name: given}
+    return {name: listed}
 
 
 def _forecast_or_problem(item: dict[str, Any]) -> ItemForecast | ItemProblem:

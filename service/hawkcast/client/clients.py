@@ -8,7 +8,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import httpx
 
-from hawkcast.client import asking, sending
+from hawkcast.client import asking, managing, sending
 from hawkcast.client.exchange import Call, Endpoint, Plan, Result
 from hawkcast.errors import InputError, quoted
 
@@ -85,6 +85,11 @@ class Client(_Connected[httpx.Client]):
     queue = _blocking(asking.queue)
     state = _blocking(asking.state)
     ready = _blocking(asking.ready)
+    models = _blocking(managing.models)
+    pull_model = _blocking(managing.pull_model)
+    push_model = _blocking(managing.push_model)
+    promote_model = _blocking(managing.promote_model)
+    roll_back_model = _blocking(managing.roll_back_model)
 
     def close(self) -> None:
         self._http.close()
@@ -122,6 +127,11 @@ class AsyncClient(_Connected[httpx.AsyncClient]):
     queue = _awaiting(asking.queue)
     state = _awaiting(asking.state)
     ready = _awaiting(asking.ready)
+    models = _awaiting(managing.models)
+    pull_model = _awaiting(managing.pull_model)
+    push_model = _awaiting(managing.push_model)
+    promote_model = _awaiting(managing.promote_model)
+    roll_back_model = _awaiting(managing.roll_back_model)
 
     async def close(self) -> None:
         await self._http.aclose()
@@ -146,9 +156,10 @@ class AsyncClient(_Connected[httpx.AsyncClient]):
 def _request(http: httpx.Client | httpx.AsyncClient, call: Call) -> httpx.Request:
     if http.is_closed:
         raise InputError("the client has been closed")
+    timeout = None if http.timeout.read is None else max(http.timeout.read, call.least_timeout_seconds)
     try:
         return http.build_request(
-            call.method, call.path, params=call.params, content=call.content, headers=call.headers
+            call.method, call.path, params=call.params, content=call.content, headers=call.headers, timeout=timeout
         )
     except httpx.InvalidURL as error:
         raise InputError(f"the arguments do not fit in a URL: {error}") from None

@@ -5,7 +5,7 @@ Nothing here does I/O. A `Plan` yields the requests and pauses that it needs, an
 
 import random
 from collections.abc import Generator, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import httpx
 import msgspec
@@ -31,6 +31,7 @@ class Call(NamedTuple):
     params: Mapping[str, Any] | None = None
     content: bytes | None = None
     headers: Mapping[str, str] | None = None
+    least_timeout_seconds: float = 0
 
 
 # Yields a call and is sent its outcome, or yields the seconds to pause for.
@@ -60,6 +61,8 @@ def _read(url: str, outcome: httpx.Response | httpx.RequestError, shape: type[Re
     if isinstance(outcome, httpx.RequestError):
         raise Unreachable(f"no answer from hawkcast at {url}: {str(outcome) or type(outcome).__name__}") from outcome
     try:
+        if outcome.is_success and shape is bytes and outcome.headers.get("content-type") == "application/zip":
+            return cast(Result, outcome.content)
         if outcome.is_success:
             return msgspec.json.decode(outcome.content, type=shape)
         problem = msgspec.json.decode(outcome.content, type=Problem)
@@ -85,7 +88,7 @@ def _error(status: int, problem: Problem) -> HawkcastError:
         return AccessDenied(problem.error)
     if status == 413:
         return TooLarge(problem.error, "over_limit")
-    if status == 422 and problem.code:
+    if (status in (409, 422) and problem.code) or problem.code == "unknown_model":
         return InputError(problem.error, problem.code)
     if status >= 500 or status in (408, 429):
         return Unavailable(problem.error)

@@ -79,3 +79,8 @@ def _from_numpy(value: Any) -> Any:
         case "f":
             return float(value)
     return value.item()
+
+
+def given(**values: object) -> dict[str, Any]:
+    """Those of the caller's optional arguments that are not None."""
+    return {name: argument(value, name) for name, value in values.items() if value is not None}

@@ -16,8 +16,9 @@ from hawkcast.library.callers import current_caller, public
 from hawkcast.library.inputs import Inputs, PathOrFrame, settings_of, training_effort
 from hawkcast.library.keywords import ReadKeywords
 from hawkcast.library.results import typed_forecasts
-from hawkcast.model.bundle import Bundle, load_bundle, save_bundle
+from hawkcast.model.bundle import Bundle, load_bundle
 from hawkcast.model.forecaster import Forecaster
+from hawkcast.model.saving import save_bundle
 from hawkcast.settings import Settings
 
 Durations = Duration | Iterable[Duration]
@@ -52,7 +53,7 @@ class Model:
 
     @public
     def save(self, folder: PathName) -> None:
-        """Write the bundle that `hawkcast.load` and `--model` read. A bundle that is already there is replaced."""
+        """Write the bundle that `hawkcast.load` and `--model` read. One already there is kept under `previous/`."""
         save_bundle(self._bundle, path_of(folder, "folder"))
 
     @public

@@ -2,26 +2,27 @@
 
 import json
 import re
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
-from hawkcast.destinations import check_folder, write_whole
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import CountedType
 from hawkcast.model.manifest import FORMAT_VERSION, Manifest, Regressor
 
 MANIFEST_NAME = "manifest.json"
+# Wall time stays out of the manifest, so that the same data gives the same name and checksum.
+TRAINED_NAME = "trained.json"
 _HERE = Path(__file__).resolve().parent
 _STARTER_FOLDERS = (_HERE / "starter", _HERE.parent.parent.parent / "models" / "starter")
 # A model's file is named for its content, so a new bundle never overwrites a file that the old manifest points at.
-_MODEL_FILE = re.compile(r"(median|spread|alpha)[\w.+-]*\.[0-9a-f]{12}\.txt")
-_PARTIAL_FILE = re.compile(rf"\.({_MODEL_FILE.pattern}|{re.escape(MANIFEST_NAME)})\.[0-9]+\.partial")
+MODEL_FILE = re.compile(r"(median|spread|alpha)[\w.+-]*\.[0-9a-f]{12}\.txt")
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,13 @@ class Bundle:
     manifest: Manifest
     model_texts: Mapping[str, str]  # by file name
     checksum: str
+    trained_at: float | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, manifest: Manifest, model_texts: Mapping[str, str]) -> "Bundle":
-        return cls(manifest, model_texts, _checksum(msgspec.to_builtins(manifest)))
+        return cls(
+            manifest, model_texts, _checksum(msgspec.to_builtins(manifest)), None if manifest.starter else time.time()
+        )
 
     @cached_property
     def name(self) -> str:
@@ -45,6 +49,11 @@ class Bundle:
     @property
     def is_starter(self) -> bool:
         return self.manifest.starter
+
+
+class _Trained(msgspec.Struct):
+    checksum: str  # of the bundle that it is about
+    trained_at: Annotated[float, msgspec.Meta(gt=0, lt=10**11)]
 
 
 def describe_model(name: str, model_text: str) -> Regressor:
@@ -65,34 +74,15 @@ def load_bundle(folder: Path | None) -> Bundle:
                 raise InputError(f"model bundle {folder} cannot be used: {error}") from None
 
 
-def check_destination(folder: Path) -> None:
-    """Refuse a place where saving a bundle would fail, or would mix it with other files."""
-    check_folder(folder)
-    if not folder.exists():
-        return
-    names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
-    if any(map(_MODEL_FILE.fullmatch, names)) and MANIFEST_NAME in names:
-        return
-    if others := sorted(name for name in names if not _MODEL_FILE.fullmatch(name)):
-        raise InputError(f"{folder} holds {quoted(others[0])} and is not a bundle: choose a new or empty folder")
-
-
-def save_bundle(bundle: Bundle, folder: Path) -> None:
-    """Write a bundle, in place of any that is there. A reader sees the old one or the new one, never a mixture."""
-    check_destination(folder)
-    for name, content in bundle_files(bundle).items():
-        write_whole(folder / name, content)
-    for path in folder.iterdir():
-        if (_MODEL_FILE.fullmatch(path.name) and path.name not in bundle.model_texts) or _PARTIAL_FILE.match(path.name):
-            path.unlink(missing_ok=True)
-
-
 def bundle_files(bundle: Bundle) -> dict[str, bytes]:
-    """Each file's content by its name, with the manifest last."""
+    """Each file's content by its name, in the order to write them in."""
     fields = msgspec.to_builtins(bundle.manifest)
     lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
     manifest_text = "{\n" + ",\n".join([*lines, f' "checksum": "{_checksum(fields)}"']) + "\n}\n"
-    return {name: text.encode() for name, text in {**bundle.model_texts, MANIFEST_NAME: manifest_text}.items()}
+    files = {name: text.encode() for name, text in {**bundle.model_texts, MANIFEST_NAME: manifest_text}.items()}
+    if bundle.trained_at is not None:
+        files[TRAINED_NAME] = msgspec.json.encode(_Trained(_checksum(fields), bundle.trained_at)) + b"\n"
+    return files
 
 
 def _starter_folder() -> Path:
@@ -133,11 +123,21 @@ def parse_bundle(raw: bytes, read_file: Callable[[str], bytes]) -> Bundle:
     if checksum != _checksum(fields):
         raise ValueError(f"{MANIFEST_NAME} does not match its checksum: it was edited or damaged")
     manifest = msgspec.convert(fields, Manifest)
-    return Bundle(manifest, {model.file: _read_model(read_file, model) for model in manifest.regressors}, checksum)
+    model_texts = {model.file: _read_model(read_file, model) for model in manifest.regressors}
+    return Bundle(manifest, model_texts, checksum, _read_trained_at(read_file, checksum))
+
+
+def _read_trained_at(read_file: Callable[[str], bytes], checksum: str) -> float | None:
+    """A bundle is whole without it. One that is left over from another bundle is not believed."""
+    try:
+        trained = msgspec.json.decode(read_file(TRAINED_NAME), type=_Trained)
+    except (OSError, ValueError):
+        return None
+    return trained.trained_at if trained.checksum == checksum else None
 
 
 def _read_model(read_file: Callable[[str], bytes], model: Regressor) -> str:
-    if not _MODEL_FILE.fullmatch(model.file):
+    if not MODEL_FILE.fullmatch(model.file):
         raise ValueError(f"{quoted(model.file)} is not the name of a model file")
     try:
         raw = read_file(model.file)

@@ -11,9 +11,9 @@ from hawkcast.api.app import build_api, build_operations_app
 from hawkcast.api.backends import Backends
 from hawkcast.api.routes.operations import Component
 from hawkcast.api.server import PortInUse, listen, serving
-from hawkcast.model.reloading import LiveModel
 from hawkcast.runtime.lifecycle import in_background, run_until_stopped, tune_garbage_collector
 from hawkcast.settings import Settings
+from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.health import WorkerHealth
 
 log = logging.getLogger(__name__)
@@ -47,8 +47,8 @@ async def run_worker(settings: Settings, listener: socket.socket) -> None:
 
     await prepare_servers(settings)
     model, health = LiveModel(settings), WorkerHealth()
-    operations = build_operations_app([worker_component(health)])
-    async with in_background(model.watch()), running_worker(settings, model, health), serving(operations, listener):
+    operations = build_operations_app([worker_component(health)], model.problems)
+    async with model.following(), running_worker(settings, model, health), serving(operations, listener):
         tune_garbage_collector()
         log.info("worker started with %s; health and metrics are at %s", model.current.name, url_of(listener))
         await exit_when_dead(health)
@@ -56,7 +56,7 @@ async def run_worker(settings: Settings, listener: socket.socket) -> None:
 
 async def run_api(settings: Settings, listener: socket.socket) -> None:
     model = LiveModel(settings)
-    async with in_background(model.watch()), running_api(settings, model, listener, []):
+    async with model.following(), running_api(settings, model, listener, []):
         tune_garbage_collector()
         log.info("serving %s at %s", model.current.name, url_of(listener))
         await asyncio.Event().wait()

@@ -12,12 +12,12 @@ from hawkcast.api.access import check_exposure
 from hawkcast.api.routes.operations import check_readiness
 from hawkcast.api.server import listen
 from hawkcast.model.bundle import load_bundle
-from hawkcast.model.reloading import LiveModel
 from hawkcast.runtime.embedded import embedded_servers
 from hawkcast.runtime.lifecycle import in_background, run_until_stopped, tune_garbage_collector
 from hawkcast.runtime.processes import Child
 from hawkcast.runtime.serving import exit_when_dead, running_api, url_of, worker_component
 from hawkcast.settings import Settings
+from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.agent import prepare_servers, running_worker
 from hawkcast.worker.health import WorkerHealth
 
@@ -59,7 +59,7 @@ async def _run(
     await prepare_servers(settings)
     model, health = LiveModel(settings), WorkerHealth()
     async with AsyncExitStack() as stack:
-        await stack.enter_async_context(in_background(model.watch()))
+        await stack.enter_async_context(model.following())
         await stack.enter_async_context(running_worker(settings, model, health, _FETCH_BYTES))
         if drain:
             stack.push_async_callback(_drain, health)

@@ -21,6 +21,14 @@ class Shard:
     queue: bytes  # sorted set: item id → preventable count
     predictions_log: bytes  # the id of the topic that the shard's items were published to
 
+    def queue_of(self, target: str | None) -> bytes:
+        """None is the default target."""
+        return self.queue if target is None else self.queue + b":" + target.encode()
+
+    def sweep_of(self, target: str | None) -> bytes:
+        """A hash: how far the ranking of every item for that queue has got."""
+        return self.queue_of(target) + b":sweep"
+
 
 class Keys:
     def __init__(self, prefix: str, shard_count: int) -> None:

@@ -34,6 +34,9 @@ from hawkcast.store.registry import (
     UnknownModel,
 )
 
+# Every process reads the list every few seconds, so no bundle may make it large.
+_MAX_LISTED_HORIZONS = 32
+
 
 class UnreadableRegistry(Unavailable):
     pass
@@ -81,7 +84,7 @@ async def add_model(
         source=source,
         trained_at=trained_at,
         items=training.items,
-        validation=msgspec.to_builtins(training.validation),
+        validation=msgspec.to_builtins(training.validation[:_MAX_LISTED_HORIZONS]),
         seen=seen,
         comparison=comparison,
     )

@@ -4,7 +4,7 @@ The write that changes an item also marks it as due, so no crash can come betwee
 under a lease, send them, and settle them with the time of their next refresh.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkcast.arrays import Bools
+from hawkcast.events.event import COUNTED_TYPES, CountedType
 from hawkcast.settings import Settings
 from hawkcast.state.item_state import States
 from hawkcast.state.record import stamps_of
@@ -62,16 +63,26 @@ async def claim_due(store: Store, shard: Shard) -> list[bytes]:
 
 
 async def settle(
-    store: Store, shard: Shard, item_ids: Sequence[bytes], values: Sequence[bytes | None], outcomes: Sequence[NextTurn]
+    store: Store,
+    shard: Shard,
+    item_ids: Sequence[bytes],
+    values: Sequence[bytes | None],
+    outcomes: Sequence[NextTurn],
+    other_ranks: Mapping[CountedType, Sequence[float | None]] | None = None,
 ) -> None:
-    """`values` are the records as they were published. An item that has changed since stays due."""
+    """`values` are the records as they were published. An item that has changed since stays due.
+
+    `other_ranks` has a rank for each item, for each target whose queue is wanted.
+    """
     header = {
+        "other_ranks": [(other_ranks or {}).get(target, False) for target in COUNTED_TYPES],
         "outcomes": outcomes,
         "id_start": len(shard.item_prefix) + 1,
         "stale_delay_ms": delays_ms(store.settings)[SLIGHT - 1],
         "queue_size": store.settings.queue_size,
     }
-    keys = [shard.due, shard.queue, *(shard.item_prefix + item_id for item_id in item_ids)]
+    others = [key for target in COUNTED_TYPES for key in (shard.sweep_of(target), shard.queue_of(target))]
+    keys = [shard.due, shard.queue, *others, *(shard.item_prefix + item_id for item_id in item_ids)]
     await store.run("settle", keys, [msgspec.msgpack.encode(header), stamps_of(values)])
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from hawkcast.events.event import CountedType
 from hawkcast.events.times import DAY, HOUR, MINUTE
-from hawkcast.model.bundle import Bundle, check_destination, save_bundle
+from hawkcast.model.bundle import Bundle
+from hawkcast.model.saving import check_destination, save_bundle
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.simulation.simulate import Simulation, simulate
 from hawkcast.training.examples import Examples

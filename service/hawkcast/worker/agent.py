@@ -1,4 +1,4 @@
-"""The worker: the Faust agent, the publisher and live scoring, on one event loop."""
+"""The worker: the Faust agent, the publisher, the sweeper and live scoring, on one event loop."""
 
 import asyncio
 import logging
@@ -14,16 +14,17 @@ from hawkcast.broker.topics import ensure_topics
 from hawkcast.errors import Unavailable
 from hawkcast.events.decoding import REASONS
 from hawkcast.events.event import EVENT_TYPES, Event, to_columns
-from hawkcast.model.reloading import LiveModel
 from hawkcast.settings import Settings
 from hawkcast.state.fold import fold
 from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records
 from hawkcast.store.connection import Store
+from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.feed import Feed, Fetch
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.ingest import Ingest
 from hawkcast.worker.publisher import Publisher
+from hawkcast.worker.sweeper import Sweeper
 from hawkcast.worker.transport import BatchApp
 
 log = logging.getLogger(__name__)
@@ -57,10 +58,15 @@ async def running_worker(
         _warm_up()
 
         app = _build_app(settings, Feed(store, topic_ids, health), Ingest(store, letters), health, fetch_bytes)
-        accuracy = LiveAccuracy(store, health)
-        publisher = Publisher(store, predictions, topic_ids, model, accuracy)
+        accuracy, sweeper = LiveAccuracy(store, health), Sweeper(store, model)
+        publisher = Publisher(store, predictions, topic_ids, model, accuracy, sweeper)
         stack.push_async_callback(_stop_app, app)
-        jobs = {"Faust": _run_app(app), "the publisher": publisher.run(health), "live scoring": accuracy.run()}
+        jobs = {
+            "Faust": _run_app(app),
+            "the publisher": publisher.run(health),
+            "ranking": sweeper.run(health),
+            "live scoring": accuracy.run(),
+        }
         for name, job in jobs.items():
             task = asyncio.create_task(job)
             task.add_done_callback(partial(_report_end, health, name))

@@ -10,25 +10,26 @@ import numpy as np
 from hawkcast import metrics
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Message, Sender
-from hawkcast.errors import Unavailable, quoted
+from hawkcast.errors import Unavailable
+from hawkcast.events.event import CountedType
 from hawkcast.model.forecast import build_forecasts
-from hawkcast.model.reloading import LiveModel
-from hawkcast.settings import Settings
 from hawkcast.shapes import Forecast
-from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
+from hawkcast.state.record import Records, decode_records
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.schedule import CLAIM_ITEMS, NextTurn, above_floor, claim_due, republish_if_new, settle
+from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.pending import Published
+from hawkcast.worker.ranks import forecast_times, preventable_counts, readable, refresh_delays_ms
+from hawkcast.worker.sweeper import Sweeper
 
 log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.25
 _TOPIC_CHECK_SECONDS = 2
-_UNTIL_EXPIRY_MS = 10**12
 _DROPPED = NextTurn(refresh_ms=None, queue_rank=None)
 
 _encode = msgspec.json.Encoder().encode
@@ -36,11 +37,17 @@ _encode = msgspec.json.Encoder().encode
 
 class Publisher:
     def __init__(
-        self, store: Store, sender: Sender, topic_ids: TopicIds, model: LiveModel, accuracy: LiveAccuracy
+        self,
+        store: Store,
+        sender: Sender,
+        topic_ids: TopicIds,
+        model: LiveModel,
+        accuracy: LiveAccuracy,
+        sweeper: Sweeper,
     ) -> None:
         self._store, self._sender, self._topic_ids = store, sender, topic_ids
         self._model, self._accuracy, self._settings = model, accuracy, store.settings
-        self._topic_checked_at = 0.0
+        self._sweeper, self._topic_checked_at = sweeper, 0.0
 
     async def run(self, health: WorkerHealth) -> None:
         while True:
@@ -66,11 +73,12 @@ class Publisher:
         self._topic_checked_at = time.monotonic()
 
     async def _publish_due(self, shard: Shard) -> int:
+        others = {target: await self._model.of(target) for target in self._sweeper.wanted_targets(shard)}
         keys = await claim_due(self._store, shard)
         if not keys:
             return 0
         values = await self._store.read([shard.item_prefix + key for key in keys])
-        keys, values = _readable(keys, values)
+        keys, values = readable(keys, values)
         item_ids, records, now = [key.decode() for key in keys], decode_records(values), time.time()
         gone = (records.states["deleted"] | np.isinf(records.states["last_at"])) & self._settings.publish
         live = above_floor(records.states, self._settings) & ~gone
@@ -78,16 +86,24 @@ class Publisher:
         messages = [Message(keys[row], None) for row in np.flatnonzero(gone)]
         outcomes = [_DROPPED] * len(keys)
         rows = np.flatnonzero(live).tolist()
-        forecasts = self._forecast([item_ids[row] for row in rows], records.take(rows), now)
-        for row, forecast, last_at in zip(rows, forecasts, records.states["last_at"][live].tolist(), strict=True):
+        published = records.take(rows)
+        forecasts = self._forecast([item_ids[row] for row in rows], published, now)
+        most_preventable = np.array([forecast.preventable for forecast in forecasts])
+        other_ranks: dict[CountedType, list[float | None]] = {}
+        for target, forecaster in others.items():
+            counts = preventable_counts(forecaster, published, now, self._settings)
+            most_preventable = np.maximum(most_preventable, counts)
+            other_ranks[target] = list(map(dict(zip(rows, counts.tolist(), strict=True)).get, range(len(keys))))
+        delays_ms = refresh_delays_ms(most_preventable, now - published.states["last_at"], self._settings)
+        for row, forecast, delay_ms in zip(rows, forecasts, delays_ms, strict=True):
             messages.append(Message(keys[row], _encode(forecast)))
-            outcomes[row] = next_turn(forecast, now - last_at, self._settings)
+            outcomes[row] = NextTurn(delay_ms, forecast.preventable)
 
         await self._sender.send(self._settings.predictions_topic, messages)
         metrics.PREDICTIONS.labels("forecast").inc(len(forecasts))
         metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
         await remember_outcomes(self._store, item_ids, records.states)
-        await settle(self._store, shard, keys, values, outcomes)
+        await settle(self._store, shard, keys, values, outcomes, other_ranks)
         await self._accuracy.sample(Published(forecasts, records.states[live], now))
         return len(keys)
 
@@ -95,30 +111,7 @@ class Publisher:
         if not item_ids:
             return []
         settings, forecaster = self._settings, self._model.current
-        at = np.maximum(records.states["last_at"], now if settings.publish_clock == "wall" else 0.0)
+        at = forecast_times(records, now, settings)
         with metrics.INFERENCE_SECONDS.time():
             curves = forecaster.curves(records.states, records.statics(), at)
             return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review)
-
-
-def _readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes], list[bytes | None]]:
-    """An unreadable record must not hold up the others. It stays due, for a release that can read it."""
-    kept_keys, kept_values = [], []
-    for key, value in zip(keys, values, strict=True):
-        try:
-            if value is not None:
-                check_record(value)
-        except UnreadableRecord as error:
-            log.error("cannot publish the item %s: %s", quoted(key.decode()), error)
-        else:
-            kept_keys.append(key)
-            kept_values.append(value)
-    return kept_keys, kept_values
-
-
-def next_turn(forecast: Forecast, quiet_seconds: float, settings: Settings) -> NextTurn:
-    """A quiet item is refreshed ever more rarely, until its priority has fallen to 0 and cannot be stale."""
-    if forecast.priority == 0 or settings.publish_clock == "event":
-        return NextTurn(_UNTIL_EXPIRY_MS, forecast.preventable)
-    refresh_seconds = max(settings.publish_refresh_seconds, settings.publish_interval_seconds, quiet_seconds / 2)
-    return NextTurn(round(refresh_seconds * 1000), forecast.preventable)

@@ -4,6 +4,7 @@ import { ApiError, get, hasKey, setKey } from "./api.js";
 import { byId, onSubmit, setText } from "./dom.js";
 import { capitalised, visible } from "./format.js";
 import { openItem, refreshItem, shownItemId } from "./item.js";
+import { showModels } from "./models.js";
 import { clearQueue, focusQueue, markSelected, showQueue } from "./queue.js";
 import { currentRoute, linkTo } from "./route.js";
 
@@ -11,12 +12,13 @@ const POLL_MS = 2000;
 const STATUS_WORDS = { live: "Live", paused: "Paused", down: "Offline", locked: "Key needed" };
 
 const sideBySide = matchMedia("(min-width: 900px)");
-let [paused, round, timer] = [false, 0, null];
+let [paused, round, timer, askingForModels] = [false, 0, null, false];
 
 /** Starts a new round of polling. Whatever an earlier round still has in flight is ignored. */
 async function refresh(withQueue = !paused) {
   const mine = ++round;
   clearTimeout(timer);
+  if (withQueue) refreshModels();
   const results = await Promise.allSettled([withQueue ? get("queue", [["horizon", "inf"]]) : null, refreshItem()]);
   if (mine !== round) return;
   const [queue, forecast] = results.map(({ value }) => value);
@@ -30,6 +32,15 @@ async function refresh(withQueue = !paused) {
   if (newest) byId("starter").hidden = !newest.starter;
   if (queue?.items.length && shownItemId() === null && sideBySide.matches) show(queue.items[0].item_id);
   else if ((error || !paused) && !document.hidden) timer = setTimeout(() => refresh(true), POLL_MS);
+}
+
+/** On its own, since the answer waits while a model loads. The queue's request reports any outage. */
+async function refreshModels() {
+  if (askingForModels) return;
+  askingForModels = true;
+  const listing = await get("models", []).catch(() => null);
+  askingForModels = false;
+  if (listing && document.body.dataset.state !== "locked") showModels(listing);
 }
 
 function showStatus(state, error) {
@@ -48,7 +59,7 @@ function askForKey(wasRefused) {
   setKey(null);
   clearQueue();
   showStatus("locked");
-  byId("starter").hidden = true;
+  byId("starter").hidden = byId("models").hidden = byId("model-problems").hidden = true;
   setText(byId("key-error"), wasRefused ? "That key is not valid." : "");
   byId("key").focus();
 }

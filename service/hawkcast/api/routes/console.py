@@ -6,6 +6,8 @@ from pathlib import PurePath
 
 from fastapi import FastAPI, HTTPException, Request, Response
 
+from hawkcast.api.permissions import needs
+
 # Spelled out because `mimetypes` trusts the Windows registry, which may call a script text/plain.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _POLICY = (
@@ -25,11 +27,11 @@ def add_routes(app: FastAPI) -> None:
     contents = {file.name: file.read_bytes() for file in folder.iterdir() if PurePath(file.name).suffix in _MEDIA_TYPES}
     page = contents.pop("index.html")
 
-    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False, openapi_extra=needs("public"))
     async def console_page(request: Request) -> Response:
         return _answer(request, page, ".html")
 
-    @app.api_route("/console/{name}", methods=["GET", "HEAD"], include_in_schema=False)
+    @app.api_route("/console/{name}", methods=["GET", "HEAD"], include_in_schema=False, openapi_extra=needs("public"))
     async def console_file(request: Request, name: str) -> Response:
         if name not in contents:
             raise HTTPException(404)

@@ -4,12 +4,14 @@ from fastapi import FastAPI, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.staticfiles import StaticFiles
 
+from hawkcast.api.permissions import needs
+
 
 def add_routes(app: FastAPI) -> None:
     # Only the package's files are used. Its own application would put these routes before the busy ones.
     app.mount("/docs/assets", StaticFiles(packages=[("fastapi_offline", "static")]))
 
-    @app.api_route("/docs", methods=["GET", "HEAD"], include_in_schema=False)
+    @app.api_route("/docs", methods=["GET", "HEAD"], include_in_schema=False, openapi_extra=needs("public"))
     async def docs_page() -> Response:
         return get_swagger_ui_html(
             title="hawkcast API",

@@ -38,6 +38,7 @@ _WAIT = parameter(
 _NOT_COUNTED_YET = "the events were accepted and will be counted, but the wait ended first: do not send them again"
 _BODY = content({"anyOf": [{"type": "array", "items": ref(Event)}, ref(Event)]}, _EXAMPLE)
 _POST = operation(
+    "write",
     content(ref(Accepted), {"accepted": 3}),
     *(413, 415),
     status=202,

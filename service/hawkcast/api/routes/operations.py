@@ -9,6 +9,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from hawkcast import metrics
 from hawkcast.api.openapi import content, ref
+from hawkcast.api.permissions import needs
 from hawkcast.api.responses import RETRY_AFTER, Refusal, json_response
 from hawkcast.shapes import Problem, Status
 
@@ -20,10 +21,11 @@ class Component(NamedTuple):
 
 
 _CHECK = {
+    **needs("public"),
     "responses": {
         "200": {"content": content(ref(Status), {"status": "ok"})},
         "503": {"description": "`error` names the cause.", "content": content(ref(Problem))},
-    }
+    },
 }
 
 
@@ -34,22 +36,22 @@ async def check_readiness(components: Sequence[Component]) -> list[str]:
     return [problem for problems in found for problem in problems]
 
 
-def add_routes(app: FastAPI, components: Sequence[Component]) -> None:
+def add_routes(app: FastAPI, components: Sequence[Component], warnings: Callable[[], list[str]]) -> None:
     @app.get("/healthz", tags=["Operations"], openapi_extra=_CHECK)
     async def liveness() -> Response:
         """Fails only when a restart is needed, never because Kafka or Redis is down."""
         if deaths := [death for component in components if (death := component.death())]:
             raise Refusal(503, "dead", "; ".join(deaths))
-        return json_response(Status("ok"))
+        return json_response(Status("ok", warnings()))
 
     @app.get("/readyz", tags=["Operations"], openapi_extra=_CHECK)
     async def readiness() -> Response:
         """Fails while Kafka or Redis cannot be used, or messages wait without being counted."""
         if problems := await check_readiness(components):
             raise Refusal(503, "not_ready", "; ".join(problems), RETRY_AFTER)
-        return json_response(Status("ok"))
+        return json_response(Status("ok", warnings()))
 
-    @app.get("/metrics", tags=["Operations"], response_class=Response)
+    @app.get("/metrics", tags=["Operations"], response_class=Response, openapi_extra=needs("public"))
     async def prometheus_metrics() -> Response:
         """The Prometheus text format."""
         await check_readiness(components)

@@ -30,7 +30,7 @@ _EXAMPLE = {
     "static_features": {"lang": "en"},
     "state_bytes": FIXED_BYTES + 9,
 }
-_STATE = operation(content(ref(StateAnswer), _EXAMPLE), 404, 410, parameters=[ITEM_ID, AT])
+_STATE = operation("read", content(ref(StateAnswer), _EXAMPLE), 404, 410, parameters=[ITEM_ID, AT])
 
 
 def add_routes(app: FastAPI, backends: Backends) -> None:

@@ -20,7 +20,7 @@ def command(
     items: Items = None,
     events: Events,
     target: Target = None,
-    out: Annotated[Path, out_folder("Where to write the bundle. One already there is replaced.")],
+    out: Annotated[Path, out_folder("Where to write the bundle. One already there is kept under previous/.")],
     reference: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,9 +39,10 @@ def command(
     reading: Reading,
 ) -> None:
     """Train a model bundle on the history of your items."""
+    from hawkcast.cli.model_display import print_replaced
     from hawkcast.cli.terminal import on_terminal
     from hawkcast.library.models import train
-    from hawkcast.model.bundle import check_destination
+    from hawkcast.model.saving import check_destination, save_bundle
 
     check_destination(out)
     with on_terminal() as warnings:
@@ -58,8 +59,9 @@ def command(
             config=config,
             **reading,
         )
-        model.save(out)
+        kept = save_bundle(model._bundle, out)
     _print_summary(model._bundle, out)
+    print_replaced(kept, model._bundle, out)
     for warning in warnings:
         typer.echo(f"Warning: {warning}.", err=True)
 

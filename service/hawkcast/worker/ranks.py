@@ -1,0 +1,51 @@
+"""What publishing and sweeping share: an item's rank in a queue, and how soon that goes stale."""
+
+import logging
+
+import numpy as np
+
+from hawkcast.arrays import Floats
+from hawkcast.errors import quoted
+from hawkcast.model.forecast import expected_preventable, priority
+from hawkcast.model.forecaster import Forecaster
+from hawkcast.settings import Settings
+from hawkcast.state.record import Records, UnreadableRecord, check_record
+
+log = logging.getLogger(__name__)
+
+_UNTIL_EXPIRY_MS = 10**12
+
+
+def forecast_times(records: Records, now: float, settings: Settings) -> Floats:
+    times: Floats = np.maximum(records.states["last_at"], now if settings.publish_clock == "wall" else 0.0)
+    return times
+
+
+def preventable_counts(forecaster: Forecaster, records: Records, now: float, settings: Settings) -> Floats:
+    if not len(records.states):
+        return np.zeros(0)
+    curves = forecaster.curves(records.states, records.statics(), forecast_times(records, now, settings))
+    return expected_preventable(curves, settings.review)
+
+
+def refresh_delays_ms(preventable: Floats, quiet_seconds: Floats, settings: Settings) -> list[int]:
+    """A quiet item is refreshed ever more rarely, until its priority has fallen to 0 and cannot be stale."""
+    seconds = np.maximum(quiet_seconds / 2, max(settings.publish_refresh_seconds, settings.publish_interval_seconds))
+    is_settled = (priority(preventable) == 0) | (settings.publish_clock == "event")
+    delays_ms: list[int] = np.where(is_settled, _UNTIL_EXPIRY_MS, np.rint(seconds * 1000)).astype(np.int64).tolist()
+    return delays_ms
+
+
+def readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes], list[bytes | None]]:
+    """An unreadable record must not hold up the others. It stays due, for a release that can read it."""
+    kept_keys, kept_values = [], []
+    for key, value in zip(keys, values, strict=True):
+        try:
+            if value is not None:
+                check_record(value)
+        except UnreadableRecord as error:
+            log.error("cannot publish the item %s: %s", quoted(key.decode()), error)
+        else:
+            kept_keys.append(key)
+            kept_values.append(value)
+    return kept_keys, kept_values
