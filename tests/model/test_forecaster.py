@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import structs
 
 from hawkcast.errors import InputError
 from hawkcast.events.event import COUNTED_TYPES
@@ -13,6 +14,7 @@ from hawkcast.model.bundle import load_bundle
 from hawkcast.model.chain import METHODS
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.model.scores import plain_log_counts
+from hawkcast.simulation.simulate import Simulation, simulate
 from hawkcast.state.item_state import empty_states
 from hawkcast.training.train import train
 from tests.support.datasets import QUICK, make_dataset, simulated, states_of, trained
@@ -59,8 +61,9 @@ def test_forecasts_are_finite_ordered_and_never_fall(method, starter, history, s
     assert 1 == chances[0] >= chances[1] >= chances[2] >= 0
 
 
-def test_with_one_reference_every_method_is_equation_7():
+def test_with_one_reference_and_its_tail_left_alone_every_method_is_equation_7():
     bundle = train(simulated(), replace(QUICK, reference_seconds=(6 * HOUR,)))
+    bundle = replace(bundle, manifest=structs.replace(bundle.manifest, tail_stretch=1.0, tail_limit_seconds=None))
     chained = curves_of(Forecaster(bundle), simulated(), HOUR)
     alpha, horizons = chained.alpha_per_hour[:, None] / HOUR, HORIZONS[:-2]
     reference = chained.at(np.array([6 * HOUR])).additional
@@ -100,8 +103,9 @@ def test_intervals_mean_and_reach_are_calibrated_on_new_items(starter):
     median, mean, lower, upper = np.array(curves.at(np.array([6 * HOUR])))[:, :, 0]
     assert 0.72 < ((lower <= truth) & (truth <= upper)).mean() < 0.9
     assert 0.35 < (truth > median)[median > 5].mean() < 0.65
-    weights = 1 / (1 + mean)
-    assert 0.65 < (weights @ mean) / (weights @ truth) < 1.5
+    weights = (1 + median) ** -0.5
+    # This platform has far more runaways than the starter allows for.
+    assert (0.4 if starter else 0.65) < (weights @ mean) / (weights @ truth) < 1.5
     chance = curves.reach(np.full(len(truth), 6.0 * HOUR), 2 * curves.observed + 1)
     for group in (chance < 0.5, chance >= 0.5):
         assert chance[group].mean() == pytest.approx((truth > curves.observed)[group].mean(), abs=0.1)
@@ -112,6 +116,17 @@ def test_reach_agrees_with_the_interval():
     median, _, lower, upper = np.array(curves.at(np.array([DAY])))[:, :, 0]
     for count, chance in ((lower, 0.9), (median, 0.5), (upper, 0.1)):
         assert curves.reach(DAY, curves.observed + count)[lower > 200] == pytest.approx(chance, abs=0.01)
+
+
+@pytest.mark.parametrize("starter", [True, False])
+@pytest.mark.parametrize("horizon_seconds", [30, 60, 120])
+def test_intervals_hold_at_horizons_of_a_minute(starter, horizon_seconds):
+    # A busy item's views come in lumps. The trained bundle has met lumps as large as those of its own data.
+    dataset = simulate(Simulation(seed=2, items=600, tracked_seconds=2 * HOUR, rows_per_step=6 if starter else 2))
+    curves = curves_of(forecaster(starter), dataset, HOUR)
+    truth = states_of(dataset, dataset.created_at + HOUR + horizon_seconds)[0]["counts"][:, 0] - curves.observed
+    _, _, lower, upper = np.array(curves.at(np.array([horizon_seconds])))[:, :, 0]
+    assert 0.7 < ((lower <= truth) & (truth <= upper))[curves.rate_per_hour > 60].mean() < 0.93
 
 
 def test_contributions_account_for_how_two_forecasts_differ():

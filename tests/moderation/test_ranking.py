@@ -41,7 +41,9 @@ def test_between_its_points_a_message_follows_the_models_own_curve(alpha_per_hou
     references, counts = np.array(HORIZONS[:-1], float), np.array([40.0, 130, 420, 700, 810])
 
     def model(seconds):
-        return chain.along(counts, *chain.locate(references, alpha_per_hour / 3600, chain.SLOWING, float(seconds)))
+        return chain.along(
+            counts, *chain.locate(chain.Chain(references, chain.SLOWING), alpha_per_hour / 3600, float(seconds))
+        )
 
     points = [{"horizon_seconds": None if h == math.inf else h, "expected": model(h)} for h in HORIZONS]
     message = read(prediction("a", 0, alpha_per_hour, forecasts=points, preventable=model(math.inf) - model(900)))

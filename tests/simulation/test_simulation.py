@@ -5,6 +5,7 @@ import numpy as np
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.simulation.simulate import Simulation, simulate
+from hawkcast.simulation.traits import Platform
 from tests.support.datasets import simulated
 
 SMALL = Simulation(items=40, duration_seconds=2 * DAY)
@@ -39,10 +40,19 @@ def test_bins_tile_each_items_life():
 
 
 def test_sizes_run_from_nothing_to_tens_of_millions():
-    views = views_of(simulate(Simulation(items=3000, one_platform=False, bin_seconds=DAY, step_seconds=DAY)))
+    views = views_of(simulate(Simulation(items=3000, platform=Platform(variety=1), bin_seconds=DAY, step_seconds=DAY)))
     assert views.min() == 0
     assert np.median(views) < 1000
     assert views.max() > 10**7
+
+
+def test_few_views_come_after_the_shelf_life():
+    def late_share(platform):
+        dataset = simulate(Simulation(items=100, tracked_seconds=8 * DAY, platform=platform, types=("view",)))
+        late = dataset.events.ts - dataset.created_at[dataset.events.item] > DAY
+        return np.mean(np.bincount(dataset.events.item, dataset.events.counts * late, 100) / (views_of(dataset) + 1))
+
+    assert late_share(Platform(shelf_life_seconds=6 * HOUR)) < late_share(Platform()) / 5
 
 
 def test_an_authors_history_foretells_their_next_item():

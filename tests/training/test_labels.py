@@ -75,8 +75,8 @@ def test_alpha_is_recovered_even_from_a_cascade_that_is_cut_short(estimator, tra
 @pytest.mark.parametrize(
     ("span", "every", "tracked", "hours"),
     [
-        (0, 300, 8 * HOUR, [0.25, 1, 3, 6]),
-        (0, 600, 2.5 * DAY, [0.25, 1, 3, 6, 12, 24, 48]),
+        (0, 300, 8 * HOUR, [1 / 60, 0.25, 1, 3, 6]),
+        (0, 600, 2.5 * DAY, [1 / 60, 0.25, 1, 3, 6, 12, 24, 48]),
         (1200, 1200, 2 * HOUR, [1 / 3, 1]),
         (DAY, DAY, 100 * DAY, [24, 96, 384, 1536]),
         (7 * DAY, 7 * DAY, 28 * DAY, [168]),

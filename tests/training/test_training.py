@@ -35,6 +35,11 @@ def test_a_seed_reproduces_a_bundle():
     assert first.model_texts != other.model_texts
 
 
+def test_the_number_of_threads_does_not_change_a_bundle():
+    dataset = simulated().subset(np.arange(100))
+    assert train(dataset, replace(QUICK, threads=2)) == train(dataset, replace(QUICK, threads=1))
+
+
 def test_validation_is_on_whole_items_that_are_newer_than_the_rest():
     examples = build_examples(simulated(), QUICK)
     held_out = examples.held_out(np.ones(len(examples.item), bool))
@@ -110,7 +115,7 @@ def test_what_cannot_be_learned_is_refused(items, options, message):
 
 def test_few_items_and_short_tracking_get_warnings():
     bundle = train(make_dataset([[(5, 1, 0), (700, 1, 0)]] * 10, observed_until=HOUR), QUICK)
-    few, short = bundle.manifest.training.warnings
+    *_, few, short = bundle.manifest.training.warnings
     assert "only 10 items" in few
     assert "longer ones are extrapolated" in short
 

@@ -8,22 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkcast.arrays import Bools, Floats, Ints
+from hawkcast.arrays import Bools, Floats
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.evaluation.grid import Grid, nearest_age
 from hawkcast.events.event import TYPE_CODES
 from hawkcast.events.times import DAY, HOUR, format_duration
 from hawkcast.model.chain import pool_references
-from hawkcast.model.distribution import whole_median
 from hawkcast.model.feature_rows import FeatureRows
-from hawkcast.model.scores import MAX_LOG_ALPHA, MIN_LOG_ALPHA, plain_log_counts
+from hawkcast.model.knots import whole_median
+from hawkcast.model.scores import MAX_LOG_ALPHA, MIN_LOG_ALPHA, plain_log_counts, time_scales
 from hawkcast.model.trees import load_trees
 from hawkcast.progress import OnProgress
-from hawkcast.state.features import AGE
-from hawkcast.state.rates import AGE_FLOOR_SECONDS
-from hawkcast.training.boosting import Booster
-from hawkcast.training.examples import Examples, feature_rows
-from hawkcast.training.fitting import median_trees_each
+from hawkcast.training.boosting import Booster, FittedTrees, Fold
+from hawkcast.training.examples import feature_rows
+from hawkcast.training.fitting import booster_for, fit_alpha, median_trees_each, varying_columns
 from hawkcast.training.options import TrainOptions
 from hawkcast.training.train import build_examples
 
@@ -34,8 +32,7 @@ _TREES_FOR_ALL_HORIZONS, _ALPHA_TREES = 500, 70
 # One horizon gets at least as many trees as one of a bundle's references would.
 _MIN_TREES_PER_HORIZON = 350
 _STACKED_ROWS_FACTOR = 2
-_REFIT_GROWTH = 1.2  # more items bear more trees than early stopping found
-_MIN_ALPHA_ROWS, _MIN_CELL_QUERIES = 50, 10
+_MIN_CELL_QUERIES = 10
 _STAGE = "Fitting baselines"
 
 
@@ -45,20 +42,14 @@ class Contestant(NamedTuple):
     forecast: Floats
 
 
-class _Learner:
-    """Learns labels of the training rows, and scores the test rows."""
+def _learn(booster: Booster, labels: Floats, held_out: Bools, max_trees: int, test_rows: Floats) -> Floats:
+    """The held-out items choose the number of trees, and then every item is learned from."""
+    trees = booster.try_medians([Fold(labels, held_out)], max_trees)[0].trees
+    return _scores(booster.fit_median(labels, None, max_trees, trees), test_rows)
 
-    def __init__(self, examples: Examples, rows: Floats, item: Ints, options: TrainOptions) -> None:
-        """`rows` end with the static features."""
-        first_static = rows.shape[1] - len(examples.static_features)
-        categorical = [first_static + n for n, feature in enumerate(examples.static_features) if feature.categories]
-        self._booster = Booster(rows, item, categorical, options.seed, options.threads)
 
-    def fit(self, labels: Floats, held_out: Bools, max_trees: int, test_rows: Floats) -> Floats:
-        """The held-out items choose the number of trees, and then every item is learned from."""
-        trees = min(round(self._booster.fit_median(labels, held_out, max_trees).trees * _REFIT_GROWTH), max_trees)
-        fit = self._booster.fit_median(labels, np.zeros(len(labels), np.bool_), max_trees, trees)
-        return load_trees([fit.model_text]).predict(test_rows)[:, 0]
+def _scores(fit: FittedTrees, rows: Floats) -> Floats:
+    return load_trees([fit.model_text]).predict(rows)[:, 0]
 
 
 def learned_baselines(
@@ -71,8 +62,7 @@ def learned_baselines(
     at = test.born_at[grid.item] + grid.age_seconds
     temporal = feature_rows(test, grid.item, at, TYPE_CODES[options.target], histories)
     static = FeatureRows([], examples.static_features).code_statics(test.static)[grid.item]
-    varies = np.fmax.reduce(examples.temporal) > np.fmin.reduce(examples.temporal)
-    varies[AGE] = True
+    varies = varying_columns(examples)
     rows, test_rows = (
         np.hstack((examples.temporal[:, varies], examples.static)),
         np.hstack((temporal[:, varies], static)),
@@ -82,35 +72,30 @@ def learned_baselines(
     )
     gaps = np.log1p(examples.counts) - plain
 
-    learner, per_horizon = _Learner(examples, rows, examples.item, options), test_plain.copy()
+    booster, per_horizon = booster_for(examples, rows, examples.item, options), test_plain.copy()
     trees = max(_MIN_TREES_PER_HORIZON, median_trees_each(options.max_trees, len(horizons)))
     for done, labels in enumerate(gaps.T):
-        per_horizon[:, done] += learner.fit(labels, examples.held_out(~np.isnan(labels)), trees, test_rows)
+        per_horizon[:, done] += _learn(booster, labels, examples.held_out(~np.isnan(labels)), trees, test_rows)
         on_progress(_STAGE, done + 1, len(horizons) + 2)
     yield Contestant(PER_HORIZON, "A model per horizon", _medians(per_horizon))
 
-    # α is learned as a multiple of 1 / age, which is also the guess where the data shows no decay.
-    labels = np.log(examples.alpha * _time_scale(examples.temporal)).clip(MIN_LOG_ALPHA, MAX_LOG_ALPHA)
-    alpha = 1 / _time_scale(temporal)
-    if (known := ~np.isnan(labels)).sum() >= _MIN_ALPHA_ROWS:
-        scores = learner.fit(labels, examples.held_out(known), _ALPHA_TREES, test_rows)
-        alpha *= np.exp(scores.clip(MIN_LOG_ALPHA, MAX_LOG_ALPHA))
-    del learner
+    log_alpha = _scores(fit_alpha(booster, examples, _ALPHA_TREES), test_rows).clip(MIN_LOG_ALPHA, MAX_LOG_ALPHA)
+    alpha = np.exp(log_alpha) / time_scales(temporal)
+    del booster
     on_progress(_STAGE, len(horizons) + 1, len(horizons) + 2)
 
     row, column = np.nonzero(~np.isnan(gaps))
     kept = np.sort(np.random.default_rng(options.seed).permutation(len(row))[: _STACKED_ROWS_FACTOR * len(rows)])
     row, column = row[kept], column[kept]
-    stacked = _with_horizon(rows[row], _time_scale(examples.temporal)[row], horizons[column], plain[row, column])
+    stacked = _with_horizon(rows[row], time_scales(examples.temporal)[row], horizons[column], plain[row, column])
     test_row, test_column = grid.cells
     test_stacked = _with_horizon(
-        test_rows[test_row], _time_scale(temporal)[test_row], horizons[test_column], test_plain[grid.cells]
+        test_rows[test_row], time_scales(temporal)[test_row], horizons[test_column], test_plain[grid.cells]
     )
     held_out = examples.held_out(np.ones(len(rows), np.bool_))[row]
     as_feature = test_plain.copy()
-    as_feature[grid.cells] += _Learner(examples, stacked, examples.item[row], options).fit(
-        gaps[row, column], held_out, _TREES_FOR_ALL_HORIZONS, test_stacked
-    )
+    booster = booster_for(examples, stacked, examples.item[row], options)
+    as_feature[grid.cells] += _learn(booster, gaps[row, column], held_out, _TREES_FOR_ALL_HORIZONS, test_stacked)
     on_progress(_STAGE, len(horizons) + 2, len(horizons) + 2)
     yield Contestant("horizon_feature", "Horizon as a feature", _medians(as_feature))
     yield from equation_7(np.expm1(np.maximum(per_horizon, 0)), alpha, horizons)
@@ -156,10 +141,6 @@ def _log_factor(log_observed: Floats, log_further: Floats) -> float:
     candidates = np.quantile(log_further - log_observed, np.linspace(0, 1, 201))
     errors = [np.abs(np.maximum(log_observed + gap, 0) - log_further).sum() for gap in candidates]
     return float(candidates[np.argmin(errors)])
-
-
-def _time_scale(temporal: Floats) -> Floats:
-    return np.expm1(temporal[:, AGE]) + AGE_FLOOR_SECONDS
 
 
 def _with_horizon(rows: Floats, time_scale: Floats, horizon_seconds: Floats, plain: Floats) -> Floats:

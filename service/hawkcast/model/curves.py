@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkcast.arrays import Floats, Ints
 from hawkcast.events.times import HOUR
+from hawkcast.model.chain import Chain
 from hawkcast.model.distribution import fill_forecasts, reach_probabilities
 from hawkcast.state.features import CURRENT_RATE
 
@@ -27,8 +28,7 @@ class Curves:
     temporal: Floats
     alpha_per_second: Floats
     knots: Floats
-    reference_seconds: Floats
-    slowing: float
+    chain: Chain
 
     @property
     def rate_per_hour(self) -> Floats:
@@ -41,7 +41,7 @@ class Curves:
     def take(self, items: Ints) -> "Curves":
         per_item = self.observed, self.age_seconds, self.temporal, self.alpha_per_second, self.knots
         observed, age_seconds, temporal, alpha, knots = (values[items] for values in per_item)
-        return Curves(observed, age_seconds, temporal, alpha, knots, self.reference_seconds, self.slowing)
+        return Curves(observed, age_seconds, temporal, alpha, knots, self.chain)
 
     def at(self, horizon_seconds: Floats) -> Forecasts:
         """Forecasts for horizons of shape (h,), shared by all items, or (items, h)."""
@@ -49,7 +49,7 @@ class Curves:
         if len(horizons) not in (1, len(self.knots)):
             raise ValueError(f"{len(horizons)} rows of horizons for {len(self.knots)} items")
         out = np.empty((4, len(self.knots), horizons.shape[1]))
-        fill_forecasts(out, self.knots, self.reference_seconds, self.alpha_per_second, self.slowing, horizons)
+        fill_forecasts(out, self.knots, self.chain, self.alpha_per_second, horizons)
         return Forecasts(out[0], out[1], out[2], out[3])
 
     def reach(self, horizon_seconds: Floats, total: Floats) -> Floats:
@@ -57,6 +57,4 @@ class Curves:
         horizons = np.full(len(self.knots), horizon_seconds, np.float64)
         # Without the rounding, 1.1 × 100 would ask for 111.
         needed = np.asarray(total, np.float64) * (1 - 2.0**-52) - self.observed
-        return reach_probabilities(
-            self.knots, self.reference_seconds, self.alpha_per_second, self.slowing, horizons, needed
-        )
+        return reach_probabilities(self.knots, self.chain, self.alpha_per_second, horizons, needed)

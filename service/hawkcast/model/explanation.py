@@ -19,11 +19,13 @@ def feature_groups(temporal_names: list[str], static_count: int) -> list[str]:
     return [_TEMPORAL[name].group for name in temporal_names] + [STATIC_GROUP] * static_count
 
 
-def link_weights(reference_seconds: Floats, horizon_seconds: float) -> Floats:
-    """How much each median model counts at a horizon: the first and all links before it fully, its own in part."""
+def link_weights(reference_seconds: Floats, first_chained: int, horizon_seconds: float) -> Floats:
+    """How much each median model counts at a horizon: its own link in part, and those that it corrects fully."""
     ends = np.log(reference_seconds)
     later = (math.log(max(horizon_seconds, reference_seconds[0])) - ends[:-1]) / np.diff(ends)
-    return np.concatenate(([1.0], np.clip(later, 0, 1)))
+    weights = np.concatenate(([1.0], np.clip(later, 0, 1)))
+    weights[:first_chained] -= weights[1 : first_chained + 1]
+    return weights
 
 
 def top_contributions(

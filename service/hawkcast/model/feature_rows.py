@@ -69,6 +69,9 @@ class FeatureRows:
     def code_statics(self, statics: Sequence[StaticFeatures]) -> Floats:
         coded = np.full((len(statics), self._static_width), np.nan)
         for row, features in enumerate(statics):
+            if row and features is statics[row - 1]:  # one item at several ages
+                coded[row] = coded[row - 1]
+                continue
             for name, value in features.items():
                 if (known := self._static.get(name_key(name))) and value is not None:
                     column, codes = known

@@ -1,5 +1,6 @@
 """State in, forecast out: features → trees → curve."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,14 +9,16 @@ from hawkcast.arrays import Floats
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES, StaticFeatures
 from hawkcast.model.bundle import Bundle
-from hawkcast.model.chain import METHODS, SLOWING, pool_references
+from hawkcast.model.chain import METHODS, SLOWING, Chain, pool_references
 from hawkcast.model.curves import Curves
 from hawkcast.model.distribution import CURVES
 from hawkcast.model.explanation import link_weights, top_contributions
 from hawkcast.model.feature_rows import FeatureRows
+from hawkcast.model.knots import Calibration
 from hawkcast.model.scores import fill_curves
 from hawkcast.model.trees import load_trees
 from hawkcast.shapes import Contribution
+from hawkcast.state.feature_names import COLUMN
 from hawkcast.state.features import temporal_features
 from hawkcast.state.item_state import States, ages_seconds
 
@@ -33,22 +36,32 @@ class Forecaster:
         if self._trees.feature_count != len(manifest.feature_names):
             raise InputError(f"the models of bundle {bundle.name} do not take the features that its manifest lists")
         self._references = np.array(manifest.reference_seconds)
-        self._calibration = np.array(manifest.calibration)
+        self._calibration = Calibration(self._references, np.array(manifest.calibration), manifest.first_chained)
+        tail = manifest.tail_stretch, manifest.tail_limit_seconds or math.inf
+        self._chain = Chain(self._references, SLOWING, *tail) if method == "chained" else Chain(self._references, 0.0)
 
     def curves(self, states: States, statics: Sequence[StaticFeatures], at: Floats) -> Curves:
         """Each item's curve as of a time no earlier than its latest event. This evaluates the trees once."""
         at = _times(states, statics, at)
         temporal = temporal_features(states, at, self._target_code)
-        rows = self._feature_rows.rows(temporal, statics)
-        scores = self._trees.predict(rows)
-        references, oldest_age_seconds = self._references, self.manifest.oldest_age_seconds
-        knots, alpha = np.empty((len(rows), CURVES, len(references))), np.empty(len(rows))
-        fill_curves(knots, alpha, scores, temporal, references, self._calibration, oldest_age_seconds)
-        if self.method != "chained":
-            knots = pool_references(knots, references, alpha, self.method)
         observed = states["counts"][:, self._target_code].copy()
-        slowing = SLOWING if self.method == "chained" else 0.0
-        return Curves(observed, ages_seconds(states, at), temporal, alpha, knots, references, slowing)
+        return self._curves(observed, ages_seconds(states, at), temporal, statics)
+
+    def curves_of_features(self, temporal: Floats, statics: Sequence[StaticFeatures]) -> Curves:
+        """The same for training rows, whose states are gone."""
+        observed, age_seconds = np.expm1(temporal[:, COLUMN.count]), np.expm1(temporal[:, COLUMN.age])
+        return self._curves(observed, age_seconds, temporal, statics)
+
+    def _curves(
+        self, observed: Floats, age_seconds: Floats, temporal: Floats, statics: Sequence[StaticFeatures]
+    ) -> Curves:
+        scores = self._trees.predict(self._feature_rows.rows(temporal, statics))
+        references, _, first = self._calibration
+        knots, alpha = np.empty((len(scores), CURVES, len(references))), np.empty(len(scores))
+        fill_curves(knots, alpha, scores, temporal, self._calibration, self.manifest.oldest_age_seconds)
+        if self.method != "chained":
+            knots = pool_references(knots, references, alpha, self.method, first)
+        return Curves(observed, age_seconds, temporal, alpha, knots, self._chain)
 
     def explain(
         self, states: States, statics: Sequence[StaticFeatures], at: Floats, horizon_seconds: float, top: int = 8
@@ -58,7 +71,7 @@ class Forecaster:
             temporal_features(states, _times(states, statics, at), self._target_code), statics
         )
         effects = np.zeros(rows.shape)
-        for model, weight in enumerate(link_weights(self._references, horizon_seconds)):
+        for model, weight in enumerate(link_weights(self._references, self.manifest.first_chained, horizon_seconds)):
             if weight > 0:
                 effects += weight * self._trees.contributions(rows, model)[:, :-1]
         return [top_contributions(self.manifest, *item, top) for item in zip(effects, rows, statics, strict=True)]

@@ -5,10 +5,10 @@ import math
 import msgspec
 
 from hawkcast.events.event import CountedType
-from hawkcast.model.distribution import CALIBRATION_COLUMNS, LEVELS
+from hawkcast.model.knots import CALIBRATION_COLUMNS, LEVELS
 from hawkcast.state.features import TEMPORAL_FEATURES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class StaticFeature(msgspec.Struct, frozen=True):
@@ -24,7 +24,7 @@ class Regressor(msgspec.Struct, frozen=True):
     sha256: str
 
 
-class ReferenceFigures(msgspec.Struct, frozen=True):
+class ReferenceFigures(msgspec.Struct, frozen=True, omit_defaults=True):
     """How one reference horizon did on the validation items."""
 
     horizon_seconds: float
@@ -32,9 +32,19 @@ class ReferenceFigures(msgspec.Struct, frozen=True):
     log_error: float
     plain_log_error: float  # of the plain forecast, without the models
     coverage_80: float
+    starter_log_error: float | None = None
+    expected_ratio: float | None = None  # the sum of `expected` over that of the outcomes
 
 
-class Training(msgspec.Struct, frozen=True):
+class TailFigures(msgspec.Struct, frozen=True):
+    """The check of the tail, on the items that were tracked well past the last reference horizon."""
+
+    items: int
+    horizon_seconds: float  # how far the typical one of their rows was tracked
+    expected_ratio: float | None  # to the end of tracking
+
+
+class Training(msgspec.Struct, frozen=True, omit_defaults=True):
     items: int
     validation_items: int
     rows: int
@@ -43,22 +53,30 @@ class Training(msgspec.Struct, frozen=True):
     validation: list[ReferenceFigures]
     importance: dict[str, float]  # each group's share of the models' effect
     warnings: list[str]
+    starter_share: float = 0.0  # of the medians
+    tail: TailFigures | None = None
 
 
-class Manifest(msgspec.Struct, frozen=True, kw_only=True):
-    format_version: int = FORMAT_VERSION
-    starter: bool = False
+class Manifest(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Defaults are not written, so a bundle of version 1 keeps its checksum, and its name, when it is saved again."""
+
+    format_version: int
+    starter: bool
     target: CountedType
     temporal_features: list[str]
     static_features: list[StaticFeature]
     reference_seconds: list[float]
-    # One for each reference. Medians add up along the chain: each corrects the one before it.
+    # One for each reference. Each median after `first_chained` corrects the one before it; the others stand alone.
     medians: list[Regressor]
     spreads: list[Regressor]
     alpha: Regressor
-    calibration: list[list[list[float]]]  # references × levels × columns; see model/distribution.py
+    calibration: list[list[list[float]]]  # references × levels × columns; see knots.py
     oldest_age_seconds: float
     training: Training
+    # New in version 2. The defaults are what version 1 meant.
+    first_chained: int = 0
+    tail_stretch: float = 1.0
+    tail_limit_seconds: float | None = None
 
     @property
     def regressors(self) -> list[Regressor]:
@@ -78,3 +96,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError("it lacks a model or a calibration for some reference horizon")
         if any([len(level) for level in table] != [CALIBRATION_COLUMNS] * len(LEVELS) for table in self.calibration):
             raise ValueError("its calibration has the wrong shape")
+        if not 0 <= self.first_chained < min(len(references), 2):
+            raise ValueError("its chain starts outside its reference horizons")
+        if not all(0 < value < math.inf for value in (self.tail_stretch, self.tail_limit_seconds) if value is not None):
+            raise ValueError("its tail does not end")

@@ -16,6 +16,8 @@ _RESHARE = TYPE_CODES["reshare"]
 _MIN_STEP_SECONDS, _STEP_SHARE_OF_AGE = 5.0, 0.05
 _MAX_FOLLOWERS = 1e8
 _MAX_DRAWS = 40
+# The share of attention that an item keeps past its shelf life, through links and search.
+_FOUND_LATER = 0.025
 
 
 class Reporting(NamedTuple):
@@ -106,7 +108,8 @@ def _attention(traits: Traits, item: int, created_at: float, age: float, step: f
     ramp = -math.expm1(-age / traits.ramp_seconds[item])
     volatility = traits.volatility[item]
     wander = math.exp(volatility * noise - volatility**2 / 2)
-    return float(_interest(traits, item, age) * ramp * (1 + swing * math.cos(day_angle)) * wander)
+    in_sight = _FOUND_LATER + (1 - _FOUND_LATER) / (1 + (age / traits.shelf_seconds[item]) ** 3)
+    return float(_interest(traits, item, age) * in_sight * ramp * (1 + swing * math.cos(day_angle)) * wander)
 
 
 @compiled

@@ -1,6 +1,6 @@
 """A whole simulated data set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from hawkcast.events.event import COUNTED_TYPES, EventColumns
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.simulation.cascades import AGE, COUNT, FOLLOWERS, SPAN, TYPE, Reporting, run_cascade
-from hawkcast.simulation.traits import draw_population
+from hawkcast.simulation.traits import Platform, draw_population
 
 DEFAULT_START = 1_735_689_600.0  # 2025-01-01
 
@@ -26,7 +26,7 @@ class Simulation:
     # ...unless this is set, and each is tracked for this long.
     tracked_seconds: float | None = None
     median_views: float = 150.0
-    slowness: float = 1.0  # stretches time: 1 is a feed of short posts, 20 a library of videos
+    platform: Platform = field(default_factory=Platform)
     types: tuple[str, ...] = COUNTED_TYPES
     followers: bool = True
     bin_seconds: float = 0.0  # 0 reports each event
@@ -34,14 +34,13 @@ class Simulation:
     first_report_bins: float = 1.0  # an item's first report comes after about this many bins
     step_seconds: float = HOUR
     rows_per_step: int = 6  # beyond this many events of a type in a step, rows carry counts above 1
-    one_platform: bool = True  # False draws each item from a different platform
     id_prefix: str = "post-"
 
 
 def simulate(options: Simulation, on_progress: OnProgress = no_progress) -> Dataset:
     """Items in order of creation, with authors, two static features and their events. The seed decides everything."""
     rng, count = np.random.default_rng(options.seed), options.items
-    population = draw_population(rng, count, options.median_views, options.slowness, options.one_platform)
+    population = draw_population(rng, count, options.median_views, options.platform)
     created_at = np.floor(options.start + np.sort(rng.random(count)) * options.duration_seconds)
     if options.tracked_seconds is None:
         observed_until = np.full(count, options.start + options.duration_seconds)

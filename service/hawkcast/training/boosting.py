@@ -1,8 +1,11 @@
 """Fit LightGBM trees to one label."""
 
+import math
 import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import median_low
+from typing import Any, NamedTuple
 
 import lightgbm
 import numpy as np
@@ -39,10 +42,14 @@ _LOG_MEAN_PARAMS: dict[str, Any] = {
 }
 # A smaller budget of trees takes longer steps.
 _TOTAL_LEARNING, _MIN_LEARNING_RATE, _MAX_LEARNING_RATE = 17.0, 0.025, 0.4
+# With many rows a trial takes steps this many times as long. All items bear more trees than it finds on most of them.
+_QUICK_ROWS, _TRIAL_STRIDE, _MAX_TRIAL_RATE, _REFIT_GROWTH = 4000, 2.5, 0.15, 1.2
 # Training stops when trees whose learning rates add up to this have brought no gain.
-_PATIENCE_LEARNING, _MIN_PATIENCE_TREES = 3.0, 50
+_PATIENCE_LEARNING, _MIN_PATIENCE_TREES = 3.0, 25
 # An item's rows are alike, so a leaf must hold several items' worth of them.
 _LEAF_ITEMS, _LEAF_ROWS, _MIN_LEAVES = 3, 10, 12
+# For the same reason a tree needs only a sample of them. Drawing one takes time, so several trees share it.
+_ROWS_PER_TREE, _TREES_PER_SAMPLE = 24_000, 5
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,11 @@ class FittedTrees:
     model_text: str
     trees: int
     scores: Floats  # for every row, labelled or not
+
+
+class Fold(NamedTuple):
+    labels: Floats
+    held_out: Bools | None
 
 
 class Booster:
@@ -61,35 +73,61 @@ class Booster:
         self._params = {**_COMMON_PARAMS, **by_size, "seed": seed, "num_threads": threads}
         self._data = lightgbm.Dataset(rows, params=self._params, categorical_feature=categorical).construct()
 
-    def fit_median(self, labels: Floats, held_out: Bools, max_trees: int, trees: int | None = None) -> FittedTrees:
+    def fit_median(
+        self, labels: Floats, held_out: Bools | None, max_trees: int, trees: int | None = None
+    ) -> FittedTrees:
         """Stop early on the rows that are held out, or else after `trees`."""
-        learning_rate = min(max(_TOTAL_LEARNING / max_trees, _MIN_LEARNING_RATE), _MAX_LEARNING_RATE)
-        return self._fit({**_MEDIAN_PARAMS, "learning_rate": learning_rate}, labels, held_out, trees or max_trees)
+        params = {**_MEDIAN_PARAMS, "learning_rate": _learning_rate(max_trees)}
+        return self._fit(params, [Fold(labels, held_out)], trees or max_trees)[0]
 
-    def fit_log_mean(self, labels: Floats, held_out: Bools, max_trees: int) -> FittedTrees:
+    def try_medians(self, folds: Sequence[Fold], max_trees: int) -> list[FittedTrees]:
+        """A quick stand-in for `fit_median`, in longer steps. `trees` says how many a fit on all items bears."""
+        learning_rate, is_slow = _learning_rate(max_trees), np.isfinite(folds[0].labels).sum() > _QUICK_ROWS
+        stride = min(_TRIAL_STRIDE, max(_MAX_TRIAL_RATE / learning_rate, 1)) if is_slow else 1
+        fits = self._fit(
+            {**_MEDIAN_PARAMS, "learning_rate": stride * learning_rate}, folds, math.ceil(max_trees / stride)
+        )
+        return [replace(fit, trees=min(round(fit.trees * stride * _REFIT_GROWTH), max_trees)) for fit in fits]
+
+    def fit_log_means(self, folds: Sequence[Fold], max_trees: int) -> list[FittedTrees]:
         """The log of the mean of labels that are zero or more."""
-        return self._fit(_LOG_MEAN_PARAMS, labels + 1e-6, held_out, max_trees)
+        return self._fit(_LOG_MEAN_PARAMS, [Fold(labels + 1e-6, held_out) for labels, held_out in folds], max_trees)
 
-    def _fit(self, params: dict[str, Any], labels: Floats, held_out: Bools, max_trees: int) -> FittedTrees:
+    def _fit(self, params: dict[str, Any], folds: Sequence[Fold], max_trees: int) -> list[FittedTrees]:
+        boosters = [self._train(params, *fold, max_trees) for fold in folds]
+        # If each fold stopped where its own few items liked best, it would flatter itself on them.
+        trees = median_low(booster.best_iteration or booster.num_trees() for booster in boosters)
+        texts = [_compact(booster.model_to_string(trees)) for booster in boosters]
+        scores = load_trees(texts).predict(self._rows).T
+        return [FittedTrees(text, trees, own) for text, own in zip(texts, scores, strict=True)]
+
+    def _train(
+        self, params: dict[str, Any], labels: Floats, held_out: Bools | None, max_trees: int
+    ) -> lightgbm.Booster:
         known = ~np.isnan(labels)
-        learn, check = known & ~held_out, known & held_out
+        check = known & (False if held_out is None else held_out)
+        learn = known & ~check
         rows = int(learn.sum())
+        if rows > 2 * _ROWS_PER_TREE:
+            params = {**params, "bagging_fraction": _ROWS_PER_TREE / rows, "bagging_freq": _TREES_PER_SAMPLE}
+            rows = _ROWS_PER_TREE
         leaf_rows = max(_LEAF_ITEMS * rows // len(np.unique(self._item[learn])), _LEAF_ROWS)
         patience_trees = max(round(_PATIENCE_LEARNING / params["learning_rate"]), _MIN_PATIENCE_TREES)
-        booster = lightgbm.train(
+        return lightgbm.train(
             {**self._params, **params, "min_data_in_leaf": max(min(leaf_rows, rows // _MIN_LEAVES), 2)},
             self._subset(labels, learn),
             max_trees,
             valid_sets=[self._subset(labels, check)] if check.any() else None,
             callbacks=[lightgbm.early_stopping(patience_trees, verbose=False)] if check.any() else None,
-        )
-        text = _compact(booster.model_to_string())
-        return FittedTrees(
-            text, booster.best_iteration or booster.num_trees(), load_trees([text]).predict(self._rows)[:, 0]
+            keep_training_booster=True,  # and with it the trees after the best
         )
 
     def _subset(self, labels: Floats, rows: Bools) -> lightgbm.Dataset:
         return self._data.subset(np.flatnonzero(rows).tolist()).construct().set_label(labels[rows])
+
+
+def _learning_rate(max_trees: int) -> float:
+    return min(max(_TOTAL_LEARNING / max_trees, _MIN_LEARNING_RATE), _MAX_LEARNING_RATE)
 
 
 def _params_for(items: int, rows: int) -> dict[str, Any]:

@@ -1,26 +1,47 @@
 """Split conformal calibration: the errors on held-out items become the forecast's distribution."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from hawkcast.arrays import Floats, Ints
-from hawkcast.model.distribution import LEVELS, QUANTILES
+from hawkcast.model.distribution import CURVES, QUANTILES
+from hawkcast.model.knots import LEVELS
 
 # Each level listens to rows at least this widely, until their weight amounts to this many rows.
 _MIN_WIDTH, _MIN_WEIGHT = 1.0, 400
-# When the mean is matched, large items are held back, and a runaway counts as at most this many times its forecast.
-# Otherwise one item would set the mean for all the others.
-_SIZE_DAMPING, _MAX_SURPRISE = 0.85, 60.0
-# Penalties, in items' worth of evidence, on the mean's terms differing between levels, and from zero.
+# When the mean is matched, large items are held back by this power of their size.
+_SIZE_DAMPING = 0.4
+# Penalties, in items' worth of evidence, on the mean's terms differing between levels, and from the prior.
 _SMOOTHING_ITEMS, _SHRINKING_ITEMS = 15.0, 0.1
-_SCORING_STEPS = 30
+_SCORING_STEPS, _SETTLED_STEP = 30, 1e-6
+# The prior's quantiles count as this many items.
+_PRIOR_ITEMS = 10
 
 
-def calibrate(log_medians: Floats, spreads: Floats, counts: Floats, item: Ints) -> Floats:
-    """One reference's table, from held-out rows. `core.distribution.fill_knots` says how it is read."""
+class HeldOut(NamedTuple):
+    """Rows of one reference that its models had not seen: what they said, and what happened."""
+
+    item: Ints
+    log_medians: Floats
+    spreads: Floats
+    counts: Floats
+
+
+def calibrate(held_out: HeldOut, prior: Floats | None, max_surprise: float) -> Floats:
+    """One reference's table, which `model.knots` reads. With few items it stays near the `prior` table."""
+    item, log_medians, spreads, counts = held_out
     items = len(np.unique(item))
     position = np.interp(log_medians + spreads, LEVELS, np.arange(len(LEVELS)))
     quantiles = _error_quantiles((np.log1p(counts) - log_medians) / spreads, position, items)
-    return np.hstack((quantiles, _mean_terms(np.expm1(log_medians + spreads), spreads, counts, position, items)))
+    prior_terms = np.zeros((len(LEVELS), 2))
+    if prior is not None:
+        quantiles += (prior[:, :CURVES] - quantiles) * _PRIOR_ITEMS / (_PRIOR_ITEMS + items)
+        prior_terms = prior[:, CURVES:]
+    base = np.expm1(log_medians + spreads)
+    counts = np.minimum(counts, max_surprise * (1 + base))
+    return np.hstack((quantiles, _mean_terms(base, spreads, counts, position, items, prior_terms.T.ravel())))
 
 
 def _error_quantiles(errors: Floats, position: Floats, items: int) -> Floats:
@@ -42,19 +63,21 @@ def _weights_near(distance: Floats) -> Floats:
     return weights
 
 
-def _mean_terms(base: Floats, spreads: Floats, counts: Floats, position: Floats, items: int) -> Floats:
+def _mean_terms(base: Floats, spreads: Floats, counts: Floats, position: Floats, items: int, prior: Floats) -> Floats:
     """For each level, a and b in mean = base × exp(a + b × spread), by penalised quasi-Poisson regression."""
     levels = len(LEVELS)
     nearness = np.maximum(1 - np.abs(position[:, None] - np.arange(levels)), 0)
-    design = np.hstack((nearness, nearness * spreads[:, None]))
+    design = csr_array(np.hstack((nearness, nearness * spreads[:, None])))
     steps = np.diff(np.eye(levels), axis=0)
     penalty = np.kron(np.eye(2), _SMOOTHING_ITEMS * steps.T @ steps + _SHRINKING_ITEMS * np.eye(levels))
     penalty *= len(counts) / items
     weights = (1 + base) ** -_SIZE_DAMPING
-    terms = np.zeros(2 * levels)
+    terms = prior.copy()
     for _ in range(_SCORING_STEPS):
         means = base * np.exp(design @ terms)
-        gradient = (weights * (np.minimum(counts, _MAX_SURPRISE * (1 + means)) - means)) @ design - penalty @ terms
-        step = np.linalg.solve((design.T * (weights * means)) @ design + penalty, gradient)
+        gradient = (weights * (counts - means)) @ design - penalty @ (terms - prior)
+        step = np.linalg.solve(((design.T * (weights * means)) @ design).toarray() + penalty, gradient)
         terms += step / max(2 * np.abs(step).max(), 1.0)
+        if np.abs(step).max() < _SETTLED_STEP:
+            break
     return terms.reshape(2, levels).T

@@ -15,7 +15,7 @@ from hawkcast.model.manifest import StaticFeature
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.state.features import TEMPORAL_FEATURES, temporal_features
 
-VALIDATION_SHARE = 0.2
+FOLDS = 5
 MIN_CATEGORY_ITEMS, MAX_CATEGORIES = 5, 60
 # A stray "n/a" does not turn a column of numbers into categories.
 _MIN_NUMERIC_SHARE = 0.9
@@ -29,16 +29,19 @@ class Examples:
     born_at: Floats
     temporal: Floats  # all of TEMPORAL_FEATURES
     static: Floats  # coded `static_features`
+    given_statics: Sequence[StaticFeatures]
     counts: Floats  # (rows, references), NaN where censored
+    tracked_seconds: Floats  # from the row to the end of tracking
+    tracked_counts: Floats  # the count in that time
     alpha: Floats  # per second, NaN where unknown
     static_features: list[StaticFeature]
     reference_seconds: list[float]
 
-    def held_out(self, known: Bools) -> Bools:
-        """Of the rows whose label is known, those of the newest items: validation is by item and by time."""
+    def held_out(self, known: Bools, fold: int = 0) -> Bools:
+        """Of the rows whose label is known, those of the newest fifth of the items, or of an older fifth."""
         items, first_row = np.unique(self.item[known], return_index=True)
         by_birth = items[np.argsort(self.born_at[known][first_row], kind="stable")]
-        return known & np.isin(self.item, by_birth[len(items) - round(len(items) * VALIDATION_SHARE) :])
+        return known & np.isin(self.item, np.array_split(by_birth[::-1], FOLDS)[fold])
 
 
 def feature_rows(

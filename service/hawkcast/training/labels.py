@@ -39,6 +39,19 @@ def further_counts(
     return counts
 
 
+@compiled
+def counts_to_the_end(timeline: Timeline, rows: Rows) -> tuple[Floats, Floats]:
+    """The seconds from each row to the last time at which its item's count is known, and the events within them."""
+    seconds, counts = np.empty(len(rows.item)), np.empty(len(rows.item))
+    track = track_of(timeline, 0)
+    for row, item in enumerate(rows.item):
+        if not row or item != rows.item[row - 1]:
+            track = track_of(timeline, item)
+        end = edges_around(timeline, item, track, timeline.known_until[item])[0]
+        seconds[row], counts[row] = end - rows.origin[row], count_by(track, end) - count_by(track, rows.at[row])
+    return seconds, counts
+
+
 def alpha_labels(timeline: Timeline, rows: Rows, window_seconds: float, estimator: AlphaEstimator) -> Floats:
     """The growth exponent, per second, of the events that follow each row (section 3.2.4 of the paper).
 

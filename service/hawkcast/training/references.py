@@ -1,5 +1,7 @@
 """Reference horizons that suit a data set."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hawkcast.events.times import DAY, HOUR, MINUTE
@@ -42,7 +44,13 @@ def choose_references(timeline: Timeline, rows: Rows) -> list[float]:
         if len(chosen) <= MAX_REFERENCES and np.nansum(growth) >= _MIN_LOG_GROWTH * np.isfinite(growth).sum():
             break
         chosen.pop()
-    return chosen
+    # The next minute is mostly chance, of a kind that depends on how the platform batches its events.
+    return [float(MINUTE), *chosen] if MINUTE in covered and MINUTE not in chosen else chosen
+
+
+def first_chained(reference_seconds: Sequence[float]) -> int:
+    """A minute's count is so often zero that longer references would learn nothing from it."""
+    return int(len(reference_seconds) > 1 and reference_seconds[0] <= MINUTE)
 
 
 def _tidy(seconds: float) -> float:

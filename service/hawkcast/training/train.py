@@ -1,6 +1,7 @@
 """Train a bundle from a data set."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from hawkcast.arrays import Bools, Floats
 from hawkcast.datasets.author_history import author_histories
@@ -11,21 +12,26 @@ from hawkcast.events.times import DAY, HOUR, WEEK, format_duration
 from hawkcast.model.bundle import Bundle
 from hawkcast.model.explanation import STATIC_GROUP
 from hawkcast.model.feature_rows import FeatureRows
+from hawkcast.model.manifest import Training
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.state.feature_names import FEATURES
 from hawkcast.state.features import TEMPORAL_FEATURES, write_clock
 from hawkcast.training.examples import Examples, describe_statics, feature_rows
 from hawkcast.training.fitting import fit_bundle
-from hawkcast.training.labels import alpha_labels, further_counts
+from hawkcast.training.labels import alpha_labels, counts_to_the_end, further_counts
+from hawkcast.training.leaning import ask_starter
 from hawkcast.training.options import DEFAULT_TRAIN_OPTIONS, TrainOptions
 from hawkcast.training.references import MIN_LABELLED_ITEMS, choose_references
 from hawkcast.training.rows import Rows, sample_rows
+from hawkcast.training.tail import with_fitted_tail
 from hawkcast.training.timeline import Timeline, read_timeline
 
 FEW_ITEMS = 200
 # Serving meets items whose create event is late, and events without followers, so a few rows go without.
 _BLANKED_SHARE = 0.03
 _CLOCK_BLUR_SECONDS = HOUR / 2
+# The starter's share is chosen on the same items, so a smaller lead over it could be luck.
+_MIN_LEAD = 0.02
 _STARTER_HINT = "Until there is more, the starter bundle serves without training"
 
 
@@ -33,7 +39,11 @@ def train(
     dataset: Dataset, options: TrainOptions = DEFAULT_TRAIN_OPTIONS, on_progress: OnProgress = no_progress
 ) -> Bundle:
     examples = build_examples(dataset, options, on_progress)
-    return fit_bundle(examples, options, _warnings(dataset, examples, options), False, on_progress)
+    bundle = fit_bundle(examples, options, ask_starter(examples), on_progress)
+    bundle = with_fitted_tail(bundle, examples, options.max_surprise)
+    training = bundle.manifest.training
+    training = replace(training, warnings=[*_against_the_starter(training), *_warnings(dataset, examples, options)])
+    return Bundle.of(replace(bundle.manifest, training=training), bundle.model_texts)
 
 
 def build_examples(dataset: Dataset, options: TrainOptions, on_progress: OnProgress = no_progress) -> Examples:
@@ -54,12 +64,16 @@ def build_examples(dataset: Dataset, options: TrainOptions, on_progress: OnProgr
     items, position = np.unique(rows.item, return_inverse=True)
     statics = [dataset.static[item] for item in items.tolist()]
     static_features = [] if STATIC_GROUP in options.without_groups else describe_statics(statics)
+    tracked_seconds, tracked_counts = counts_to_the_end(timeline, rows)
     examples = Examples(
         item=rows.item,
         born_at=timeline.born_at[rows.item],
         temporal=temporal,
         static=FeatureRows([], static_features).code_statics(statics)[position],
+        given_statics=[statics[n] for n in position.tolist()],
         counts=counts,
+        tracked_seconds=tracked_seconds,
+        tracked_counts=tracked_counts,
         alpha=alpha_labels(timeline, rows, references[-1] + 2 * timeline.bin_seconds, options.alpha_estimator),
         static_features=static_features,
         reference_seconds=references,
@@ -129,12 +143,23 @@ def _blank_some(examples: Examples, rng: np.random.Generator) -> None:
         examples.temporal[np.ix_(rng.random(rows) < _BLANKED_SHARE, _columns(group))] = np.nan
 
 
+def _against_the_starter(training: Training) -> list[str]:
+    rows = [figures.rows for figures in training.validation]
+    errors = [(figures.log_error, figures.starter_log_error or 0.0) for figures in training.validation]
+    own, starter = np.average(errors, axis=0, weights=rows)
+    if own < (1 - _MIN_LEAD) * starter:
+        return []
+    return [
+        f"this model does not clearly beat the starter bundle on validation items: its log error is {own:.3f}, "
+        f"against {starter:.3f}. Train on more items before you rely on it"
+    ]
+
+
 def _warnings(dataset: Dataset, examples: Examples, options: TrainOptions) -> list[str]:
     warnings = []
     if (items := len(np.unique(examples.item))) < FEW_ITEMS:
         warnings.append(
-            f"only {items} items could be used, so forecasts and intervals are rough. "
-            "Compare with the starter bundle, and train again with a few hundred"
+            f"only {items} items could be used, so forecasts and intervals are rough. Train again with a few hundred"
         )
     if (references := examples.reference_seconds)[-1] < DAY:
         warnings.append(

@@ -73,12 +73,23 @@ def _print_summary(bundle: "Bundle", out: Path) -> None:
     from hawkcast.events.times import format_duration
 
     training = bundle.manifest.training
-    table = Table(title=f"Validation on the newest {training.validation_items:,} items", title_justify="left")
-    for heading in ("Horizon", "Rows", "Log error", "Without a model", "In 80% interval"):
+    table = Table(title=f"Validation on {training.validation_items:,} held-out items", title_justify="left")
+    for heading in ("Horizon", "Rows", "Log error", "Starter's", "In 80% interval", "Expected / actual"):
         table.add_column(heading, justify="right")
     for row in training.validation:
-        errors = f"{row.log_error:.3f}", f"{row.plain_log_error:.3f}"
-        table.add_row(format_duration(row.horizon_seconds), f"{row.rows:,}", *errors, f"{row.coverage_80:.0%}")
+        figures = f"{row.log_error:.3f}", f"{row.starter_log_error:.3f}", f"{row.coverage_80:.0%}"
+        ratio = "–" if row.expected_ratio is None else f"{row.expected_ratio:.2f}"
+        table.add_row(format_duration(row.horizon_seconds), f"{row.rows:,}", *figures, ratio)
     Console().print(table)
+    last = format_duration(bundle.manifest.reference_seconds[-1])
+    if (tail := training.tail) and tail.expected_ratio is not None:
+        print(
+            f"Beyond {last}, the curve is fitted to {tail.items:,} items that were tracked for longer. "
+            f"To the end of their tracking, it expects {tail.expected_ratio:.2f} times what they got."
+        )
+    else:
+        print(f"Too few items were tracked well beyond {last} to check longer horizons, so those are kept low.")
+    if training.starter_share:
+        print(f"The medians lean {training.starter_share:.0%} on the starter, which improved them on held-out items.")
     print("What matters: " + ", ".join(f"{group} {share:.0%}" for group, share in training.importance.items()))
     print(f"Wrote {bundle.name} to {out}, from {training.rows:,} rows of {training.items:,} items.")
