@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from urllib.parse import unquote, urlsplit
 
 import pytest
@@ -65,6 +66,13 @@ def test_troubleshooting_quotes_real_messages():
     messages = table_rows("troubleshooting.md", "Message")
     assert messages
     assert [message for message in messages if not all(part.strip() in source for part in message.split("…"))] == []
+
+
+def test_the_architecture_page_has_the_layers_that_are_enforced():
+    packages = {path.parent.name for path in ROOT.glob("service/hawkcast/*/__init__.py")}
+    layers = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]["layers"]
+    enforced = [set(layer.split(" | ")) & packages for layer in layers]
+    assert [set(row.split(", ")) for row in table_rows("architecture.md", "Packages")] == list(filter(None, enforced))
 
 
 def test_the_architecture_page_names_real_files():
