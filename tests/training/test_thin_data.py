@@ -65,6 +65,16 @@ def test_a_model_that_does_not_beat_the_starter_says_so():
     assert not any("starter" in warning for warning in trained().manifest.training.warnings)
 
 
+def test_a_few_items_with_an_early_first_poll_do_not_set_everyones_forecast():
+    firsts = np.geomspace(10, 10**4, 300).round()
+    ages = np.where(np.arange(300) % 10, 17 * HOUR, 12 * HOUR)
+    histories = [[(age, n, age), (age + DAY, n, DAY)] for age, n in zip(ages, firsts, strict=True)]
+    dataset = make_dataset(histories, observed_until=ages + DAY)
+    bundle = train(dataset, replace(QUICK, max_trees=300))
+    assert bundle.manifest.reference_seconds == [DAY]
+    assert forecasts(bundle, dataset, ages, DAY).expected.sum() == pytest.approx(firsts.sum(), rel=0.3)
+
+
 def test_the_tail_follows_the_longest_tracked_items():
     def beyond_the_reference(days):
         dataset, _ = stopping_after(days, tracked_days=6)

@@ -131,7 +131,7 @@ def _learning_rate(max_trees: int) -> float:
 
 
 def _params_for(items: int, rows: int) -> dict[str, Any]:
-    if items < _MANY_ITEMS:
+    if items < _MANY_ITEMS and rows > _QUICK_ROWS:
         return _FEW_ITEMS_PARAMS
     return _FEW_ROWS_PARAMS if rows < _MANY_ROWS else _PLENTY_PARAMS
 

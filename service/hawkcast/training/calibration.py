@@ -1,5 +1,6 @@
 """Split conformal calibration: the errors on held-out items become the forecast's distribution."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _MIN_WIDTH, _MIN_WEIGHT = 1.0, 400
 _SIZE_DAMPING = 0.4
 # Penalties, in items' worth of evidence, on the mean's terms differing between levels, and from the prior.
 _SMOOTHING_ITEMS, _SHRINKING_ITEMS = 15.0, 0.1
+_SURPRISE_PER_ROOT_ITEM, _MIN_SURPRISE = 0.35, 4.0
 _SCORING_STEPS, _SETTLED_STEP = 30, 1e-6
 # The prior's quantiles count as this many items.
 _PRIOR_ITEMS = 10
@@ -40,8 +42,13 @@ def calibrate(held_out: HeldOut, prior: Floats | None, max_surprise: float) -> F
         quantiles += (prior[:, :CURVES] - quantiles) * _PRIOR_ITEMS / (_PRIOR_ITEMS + items)
         prior_terms = prior[:, CURVES:]
     base = np.expm1(log_medians + spreads)
-    counts = np.minimum(counts, max_surprise * (1 + base))
+    counts = np.minimum(counts, surprise_limit(items, max_surprise) * (1 + base))
     return np.hstack((quantiles, _mean_terms(base, spreads, counts, position, items, prior_terms.T.ravel())))
+
+
+def surprise_limit(items: int, max_surprise: float) -> float:
+    """An outcome counts as at most this many times its forecast. The fewer the items, the more one runaway misleads."""
+    return min(max(_SURPRISE_PER_ROOT_ITEM * math.sqrt(items), _MIN_SURPRISE), max_surprise)
 
 
 def _error_quantiles(errors: Floats, position: Floats, items: int) -> Floats:

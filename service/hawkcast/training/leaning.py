@@ -1,5 +1,6 @@
 """Where there is little data, a new bundle leans on the starter: for its medians, and for the shape of its errors."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from hawkcast.training.examples import Examples
 _SHARES = np.linspace(0, 0.9, 10)
 # The starter gets a share only if that takes at least this much off the error.
 _MIN_GAIN = 0.003
-# A few items cannot show that they do without it, so it counts as at least this many.
-_STARTER_ITEMS = 12
+# A few items cannot show that they do without it, so it counts as at least this many. It also steadies their order, so
+# it counts as up to the second number while that costs no more than chance: _NOISE of the error over √items.
+_LEAST_ITEMS, _MOST_ITEMS, _NOISE = 12, 130, 0.2
 
 
 class Prior(NamedTuple):
@@ -31,10 +33,12 @@ def ask_starter(examples: Examples) -> Prior:
 
 
 def starter_share(items: int, own: Floats, starter: Floats, outcomes: Floats) -> float:
-    """The starter's part in the best blend of two log medians, judged on held-out outcomes."""
+    """The starter's part in a blend of two log medians, judged on held-out outcomes."""
     errors = np.array([np.abs(blend(own, starter, share) - outcomes).mean() for share in _SHARES])
     best = float(_SHARES[errors.argmin()]) if errors.min() < (1 - _MIN_GAIN) * errors[0] else 0.0
-    return round(max(best, _STARTER_ITEMS / (_STARTER_ITEMS + items)), 1)
+    as_good = float(_SHARES[errors <= errors.min() * (1 + _NOISE / math.sqrt(items))].max())
+    least, most = (weight / (weight + items) for weight in (_LEAST_ITEMS, _MOST_ITEMS))
+    return round(max(best, least, min(as_good, most)), 1)
 
 
 def blend(own: Floats, starter: Floats, share: float) -> Floats:

@@ -15,8 +15,7 @@ class TrainOptions:
     max_rows: int = 100_000
     max_trees: int = 4000  # in the whole bundle, which sets the cost of a forecast
     threads: int = 1
-    # When the mean is fitted, an outcome counts as at most this many times its forecast, or one item would set it.
-    max_surprise: float = 25.0
+    max_surprise: float = 25.0  # see `calibration.surprise_limit`
     without_groups: tuple[str, ...] = ()  # feature groups to leave out
 
 

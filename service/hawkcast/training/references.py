@@ -16,6 +16,8 @@ _CLOSING = (MINUTE, 5 * MINUTE, 30 * MINUTE, 2 * DAY, 8 * DAY, 32 * DAY, 128 * D
 MAX_REFERENCES = 8
 MIN_LABELLED_ITEMS = 10
 _MIN_LABELLED_SHARE = 0.04
+# No forecast falls with the horizon, so a short reference that a few odd rows cover would overrule the longer ones.
+_MIN_SHARE_OF_LONGER = 0.2
 _MIN_STEP = 1.9
 # A longer reference is worth its trees only if the average log count still grows by this much on the way to it.
 _MIN_LOG_GROWTH = 0.02
@@ -31,7 +33,9 @@ def choose_references(timeline: Timeline, rows: Rows) -> list[float]:
 
     def is_covered(seconds: float) -> bool:
         known = ~np.isnan(labels[seconds])
-        return bool(known.mean() >= _MIN_LABELLED_SHARE and len(np.unique(rows.item[known])) >= MIN_LABELLED_ITEMS)
+        best_longer = max(np.isfinite(labels[other]).mean() for other in candidates if other >= seconds)
+        share = max(_MIN_LABELLED_SHARE, _MIN_SHARE_OF_LONGER * best_longer)
+        return bool(known.mean() >= share and len(np.unique(rows.item[known])) >= MIN_LABELLED_ITEMS)
 
     covered = [seconds for seconds in candidates if is_covered(seconds)]
     chosen = [seconds for seconds in rungs if seconds in covered]

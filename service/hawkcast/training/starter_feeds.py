@@ -49,6 +49,7 @@ _THREADS = replace(_POSTS, platform=_FORUM)
 _STORIES = replace(_POSTS, platform=_FRONT_PAGE)
 _UNEVEN_STORIES = replace(_POSTS, platform=_FRONT_PAGE._replace(audience_spread=1.8))
 _VIDEOS = replace(_POSTS, platform=_LIBRARY, bin_seconds=DAY)
+_CLIPS = replace(_VIDEOS, platform=_LIBRARY._replace(slowness=5, shelf_life_seconds=6 * DAY))
 _CLASSICS = replace(_VIDEOS, platform=_EVERGREEN, tracked_seconds=500 * DAY)
 
 
@@ -85,8 +86,9 @@ FEEDS = (
     _feed(_STORIES, "reaction", "comment", median_views=400, bin_seconds=HOUR, report_zeros=True, items=2500),
     _feed(_THREADS, "reaction", "comment", median_views=20, bin_seconds=HOUR, items=600),
     _feed(_VIDEOS, "view", "comment", "reaction", median_views=200, bin_seconds=HOUR, report_zeros=True, items=800),
-    _feed(_VIDEOS, "view", "reaction", median_views=300, report_zeros=True, first_report_bins=0, items=2500),
+    _feed(_VIDEOS, "view", "reaction", median_views=300, report_zeros=True, first_report_bins=0),
     _feed(_VIDEOS, "view", "reshare", median_views=500, tracked_seconds=200 * DAY),
     _feed(_CLASSICS, "view", "reshare", median_views=50_000, items=1000),
     _feed(_CLASSICS, "view", median_views=20_000, bin_seconds=HOUR, items=300),
+    _feed(_CLIPS, "view", "reaction", median_views=300, report_zeros=True, first_report_bins=0, items=2000),
 )

@@ -11,6 +11,7 @@ from hawkcast.events.times import DAY
 from hawkcast.model.bundle import Bundle
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.model.manifest import TailFigures
+from hawkcast.training.calibration import surprise_limit
 from hawkcast.training.examples import Examples
 from hawkcast.training.references import MIN_LABELLED_ITEMS
 
@@ -50,7 +51,9 @@ def with_fitted_tail(bundle: Bundle, examples: Examples, max_surprise: float) ->
 
     # The stretch at which the tails add up to what came after the last reference.
     weights = (1 + at_last) ** -_SIZE_DAMPING
-    later = np.minimum(outcomes - examples.counts[rows, -1], max_surprise * (1 + at_last))
+    later = np.minimum(
+        outcomes - examples.counts[rows, -1], surprise_limit(items, max_surprise) * (1 + expected(_LOG_STRETCHES[-1]))
+    )
     sums = [weights @ (expected(log_stretch) - at_last) for log_stretch in _LOG_STRETCHES]
     log_stretch = float(np.interp(weights @ later, sums, _LOG_STRETCHES)) * items / (items + _PRIOR_ITEMS)
 
