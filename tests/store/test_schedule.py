@@ -2,7 +2,7 @@ import pytest
 
 from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
-from hawkcast.store.queue import top_item_ids
+from hawkcast.store.queue import WANTED_SECONDS, top_item_ids, want_queue
 from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, NextTurn, claim_due, settle, urgencies
 from tests.support.batches import append
 from tests.support.events import folded
@@ -69,3 +69,19 @@ async def test_the_queue_is_ranked_across_shards_and_bounded(store):
         )
     assert await top_item_ids(store, 4) == [b"p39", b"p38", b"p37", b"p36"]
     assert len(await top_item_ids(store, 40)) == 5 * len(store.keys.shards)
+
+
+async def test_a_publisher_that_has_not_heard_of_a_new_queue_leaves_its_items_due(store):
+    shard = store.keys.shard_of(b"p1")
+    await append(store, views(5))
+    values, outcomes = await store.read_items([b"p1"]), [NextTurn(3_600_000, 2.5)]
+    assert not await want_queue(store, "reshare")
+    await settle(store, shard, [b"p1"], values, outcomes)
+    assert await seconds_until_due(store, b"p1") <= store.settings.publish_settle_seconds + 1
+    await settle(store, shard, [b"p1"], values, outcomes, {"reshare": [1.0], "comment": [1.0]})
+    assert await seconds_until_due(store, b"p1") > 3500
+    assert [await top_item_ids(store, 9, target) for target in ("reshare", "comment")] == [[b"p1"], []]
+    async with store.session() as client:
+        assert 0 < await client.ttl(shard.queue_of("reshare")) <= WANTED_SECONDS
+    await settle(store, shard, [b"p1"], values, [NextTurn(None, None)], {"reshare": [None]})
+    assert await top_item_ids(store, 9, "reshare") == []

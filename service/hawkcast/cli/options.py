@@ -13,7 +13,10 @@ SERVICE_PANEL, FILES_PANEL, STREAMS_PANEL = "Run the service", "Work with files"
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="TOML file of settings.")]
 Kafka = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Kafka bootstrap servers, separated by commas.")]
 Redis = Annotated[str | None, typer.Option(metavar="URL", help="Redis, such as redis://127.0.0.1:6379.")]
-Model = Annotated[Path | None, typer.Option(metavar="DIR", help="Model bundle. Default: the starter bundle.")]
+Model = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Model bundle. Default: the starter, or in a service the stored model."),
+]
 Target = Annotated[
     str | None, typer.Option(metavar="TYPE", help="What to forecast: view, reshare, comment or reaction.")
 ]

@@ -15,11 +15,14 @@ import msgspec
 
 from hawkcast.events.event import COUNTED_TYPES, CountedType
 from hawkcast.events.times import DAY
+from hawkcast.settings import Settings
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 
 WANTED_SECONDS = DAY
 PAGE_ITEMS = 1000
+# Stored ranks are as of each item's last publication, so a request chooses afresh from a longer list.
+CANDIDATES_PER_PLACE = 2
 
 QueueTarget = CountedType | None  # None is the default target, whichever that is
 
@@ -35,6 +38,12 @@ class Rank(NamedTuple):
     item_id: bytes
     preventable: float
     refresh_ms: int
+
+
+def queue_size(settings: Settings, is_default: bool) -> int:
+    """Another target's queue holds no more than one request can read."""
+    most_read = settings.limits.batch_items * CANDIDATES_PER_PLACE
+    return settings.queue_size if is_default else min(settings.queue_size, most_read)
 
 
 async def top_item_ids(store: Store, limit: int, target: QueueTarget = None) -> list[bytes]:
@@ -86,7 +95,7 @@ async def store_page(
         "before": before,
         "after": after,
         "ranks": [(rank.item_id.decode(), rank.preventable, rank.refresh_ms) for rank in ranks],
-        "queue_size": store.settings.queue_size,
+        "queue_size": queue_size(store.settings, is_default=target is None),
         "republish": target is None,
     }
     keys = [shard.sweep_of(target), shard.queue_of(target), shard.due]

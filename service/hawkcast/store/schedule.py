@@ -18,6 +18,7 @@ from hawkcast.state.item_state import States
 from hawkcast.state.record import stamps_of
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
+from hawkcast.store.queue import queue_size
 
 NOT_DUE, AT_ONCE, MATERIAL, SLIGHT = range(4)
 LEASE_SECONDS = 10
@@ -79,7 +80,8 @@ async def settle(
         "outcomes": outcomes,
         "id_start": len(shard.item_prefix) + 1,
         "stale_delay_ms": delays_ms(store.settings)[SLIGHT - 1],
-        "queue_size": store.settings.queue_size,
+        "queue_size": queue_size(store.settings, is_default=True),
+        "other_queue_size": queue_size(store.settings, is_default=False),
     }
     others = [key for target in COUNTED_TYPES for key in (shard.sweep_of(target), shard.queue_of(target))]
     keys = [shard.due, shard.queue, *others, *(shard.item_prefix + item_id for item_id in item_ids)]

@@ -55,7 +55,7 @@ function showComparison(comparison) {
   const rows = comparison.measures.map(({ name, before, after, verdict }) =>
     [capitalised(words(name)), figure(before), figure(after), verdict === "same" ? "no clear change" : verdict],
   );
-  const caption = `Against ${comparison.against}, on ${exact(comparison.items)} items that neither had seen`;
+  const caption = `Against ${comparison.against}, on ${exact(comparison.items)} unseen items`;
   fillTable("comparison", caption, ["Measure", "Before", "Now", ""], rows);
 }
 

@@ -20,11 +20,9 @@ from hawkcast.model.forecaster import Forecaster
 from hawkcast.review import Review
 from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem, QueueAnswer
 from hawkcast.store.connection import Store
-from hawkcast.store.queue import top_item_ids, want_queue
+from hawkcast.store.queue import CANDIDATES_PER_PLACE, top_item_ids, want_queue
 
 DEFAULT_QUEUE_LIMIT = 50
-# The stored ranks are as of each item's last publication, so the queue is chosen afresh from a longer list.
-_QUEUE_CANDIDATES_PER_PLACE = 2
 _QUEUE_POLL_SECONDS = 0.1
 
 _EXPLAIN = parameter("explain", "Add the top contributions to the first horizon's forecast.", {"type": "boolean"})
@@ -112,7 +110,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
             await _wait_for_queue(store, other_target)
         forecaster = await model.of(other_target)
         places = max(int(limit), DEFAULT_QUEUE_LIMIT)
-        candidates = await top_item_ids(store, places * _QUEUE_CANDIDATES_PER_PLACE, other_target)
+        candidates = await top_item_ids(store, places * CANDIDATES_PER_PLACE, other_target)
         wanted = [ItemQuery(item_id.decode(), None) for item_id in candidates]
         forecasts = _forecasts(
             forecaster, review, find(wanted, await read_values(store, wanted)), horizons, explain=False

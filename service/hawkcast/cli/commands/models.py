@@ -79,8 +79,11 @@ def push(
     from hawkcast.model.archive import pack_bundle
     from hawkcast.model.bundle import load_bundle
 
+    bundle = load_bundle(folder)
     with _connected(url, key) as client:
-        pushed = client.push_model(pack_bundle(load_bundle(folder)))
+        pushed = client.push_model(pack_bundle(bundle))
+    for warning in bundle.manifest.training.warnings:
+        typer.echo(f"Warning from its training: {warning}.", err=True)
     print(f"Pushed {pushed.name}, which was trained on {pushed.items:,} items to forecast {pushed.target}s.")
     if promote_it:
         promote(pushed.name, url, key)

@@ -24,7 +24,7 @@ for target, scores in ipairs(settle.other_ranks) do
     for index = 1, #settle.outcomes do
       rank(queue, index, scores[index])
     end
-    redis.call('ZREMRANGEBYRANK', queue, 0, -1 - settle.queue_size)
+    redis.call('ZREMRANGEBYRANK', queue, 0, -1 - settle.other_queue_size)
     redis.call('PEXPIRE', queue, wanted_ms)
   elseif wanted_ms > 0 then
     missed_a_queue = true -- it was asked for a moment ago
