@@ -54,7 +54,7 @@ class Access:
             self._last_good_host = host
         route = scope["method"], scope["path"].rstrip("/")
         # What is no route will get 404 or 405, but is still judged by its method.
-        writes = route not in self._reads and (route in self._writes or route[0] not in ("GET", "HEAD", "OPTIONS"))
+        writes = route not in self._reads and (route in self._writes or route[0] not in ("GET", "HEAD"))
         if writes and _is_cross_origin(headers, host):
             return Refusal(403, "cross_origin", "a web page on another origin cannot post events or change models")
         return self._refuse_key(headers, writes) if self._keyed else None
