@@ -11,9 +11,10 @@ import pytest
 import redis
 import yaml
 
-from hawkcast.model.bundle import MANIFEST_NAME
+from hawkcast.model.bundle import MANIFEST_NAME, load_bundle
 from hawkcast.runtime.processes import LOOPBACK
 from hawkcast.settings import load_settings
+from tests.support.bundles import record_a_round
 from tests.support.compose import LocalCompose
 from tests.support.monitoring import ALERTS, CATALOGUE, DASHBOARDS, PANELS, queries, selectors
 from tests.support.servers import SERVER_TOOLS, frozen
@@ -114,6 +115,9 @@ def stack(tmp_path_factory):
         stack.up()
         eventually(lambda: stack.values("count(count by (instance) (hawkcast_lag_messages))") == [2])
         stack.wait_for_scrapes()
+        # The starter itself, so that the panels about a learned model have data whichever bundle serves.
+        in_store = load_settings(redis=f"redis://{stack.containers['redis'][0].address(6379)}")
+        asyncio.run(record_a_round(in_store, load_bundle(None)))
         use_the_service(stack)
         freeze_redis_briefly(stack)
         eventually(lambda: bool(stack.query("sum(increase(hawkcast_scored_forecasts_total[10m])) > 0")))
