@@ -43,13 +43,19 @@ def _fill_quantiles(quantiles: Floats, knots: Floats, chain: Chain, alpha: float
         quantiles[curve] = min(quantiles[curve], quantiles[curve + 1])
 
 
-@compiled
 def fill_forecasts(forecasts: Floats, knots: Floats, chain: Chain, alpha: Floats, horizon_seconds: Floats) -> None:
     """Median, mean, lower and upper as (4, items, horizons). One row of horizons serves every item.
 
     The mean is exact. The interval adds counting noise to the potential's as variances add, which saves a search.
     """
-    quantiles = np.empty(CURVES)
+    _fill_forecasts(forecasts, knots, chain[:], alpha, horizon_seconds)  # numba is slow to take a named tuple
+
+
+@compiled
+def _fill_forecasts(
+    forecasts: Floats, knots: Floats, fields: tuple[Floats, float, float, float], alpha: Floats, horizon_seconds: Floats
+) -> None:
+    quantiles, chain = np.empty(CURVES), Chain(*fields)
     for item in range(len(knots)):
         horizons = horizon_seconds[item if len(horizon_seconds) > 1 else 0]
         for column in range(len(horizons)):

@@ -58,7 +58,7 @@ class Forecaster:
         scores = self._trees.predict(self._feature_rows.rows(temporal, statics))
         references, _, first = self._calibration
         knots, alpha = np.empty((len(scores), CURVES, len(references))), np.empty(len(scores))
-        fill_curves(knots, alpha, scores, temporal, self._calibration, self.manifest.oldest_age_seconds)
+        fill_curves(knots, alpha, scores, temporal, *self._calibration, self.manifest.oldest_age_seconds)
         if self.method != "chained":
             knots = pool_references(knots, references, alpha, self.method, first)
         return Curves(observed, age_seconds, temporal, alpha, knots, self._chain)

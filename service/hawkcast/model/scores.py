@@ -33,12 +33,13 @@ def fill_curves(
     alpha: Floats,
     scores: Floats,
     temporal: Floats,
-    calibration: Calibration,
+    references: Floats,
+    tables: Floats,
+    first_chained: int,
     oldest_age_seconds: float,
 ) -> None:
     """`scores` has a column for each reference's median, then one for each spread, then one for α."""
-    references, _, first_chained = calibration
-    links = len(references)
+    links, calibration = len(references), Calibration(references, tables, first_chained)
     log_medians, spreads = np.empty(links), np.empty(links)
     for item in range(len(scores)):
         age, pace = math.expm1(temporal[item, AGE]), temporal[item, PACE]
