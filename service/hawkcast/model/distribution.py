@@ -18,13 +18,14 @@ LOWER, MEDIAN, UPPER, CURVES = 2, 5, 8, len(QUANTILES)
 # Counting noise moves a quantile away from the median by the root of this many times the count.
 NOISE: Floats = ndtri(QUANTILES) ** 2
 
-# The potential is uniform between two knots. Beyond the last, each doubling is a quarter as likely as the one before.
-_DOUBLINGS = 2.0 ** np.arange(1, 13)
-_CHANCES = np.diff([0, *QUANTILES, *(1 - (1 - QUANTILES[-1]) / _DOUBLINGS[:-1] ** 2), 1])
+# The potential is uniform between two knots. Beyond the last, these multiples of it trace a power law, in which twice
+# as much is a quarter as likely.
+_BEYOND = 2.0 ** (1.5 ** np.arange(10))
+_CHANCES = -np.diff([1, *(1 - QUANTILES), *((1 - QUANTILES[-1]) / _BEYOND[:-1] ** 2), 0])
 
 
 def _edges(knots: Floats) -> Floats:
-    return np.hstack((np.zeros((len(knots), 1)), knots, knots[:, -1:] * _DOUBLINGS))
+    return np.hstack((np.zeros((len(knots), 1)), knots, knots[:, -1:] * _BEYOND))
 
 
 # The mean is the sum of the knots with these weights.

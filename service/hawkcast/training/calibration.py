@@ -17,6 +17,7 @@ _SIZE_DAMPING = 0.4
 # Penalties, in items' worth of evidence, on the mean's terms differing between levels, and from the prior.
 _SMOOTHING_ITEMS, _SHRINKING_ITEMS = 15.0, 0.1
 _SURPRISE_PER_ROOT_ITEM, _MIN_SURPRISE = 0.35, 4.0
+_RUNAWAYS, _ITEMS_PER_RUNAWAY = 3, 100
 _SCORING_STEPS, _SETTLED_STEP = 30, 1e-6
 # The prior's quantiles count as this many items.
 _PRIOR_ITEMS = 10
@@ -42,13 +43,24 @@ def calibrate(held_out: HeldOut, prior: Floats | None, max_surprise: float) -> F
         quantiles += (prior[:, :CURVES] - quantiles) * _PRIOR_ITEMS / (_PRIOR_ITEMS + items)
         prior_terms = prior[:, CURVES:]
     base = np.expm1(log_medians + spreads)
-    counts = np.minimum(counts, surprise_limit(items, max_surprise) * (1 + base))
+    counts = _tame_runaways(item, base, np.minimum(counts, surprise_limit(items, max_surprise) * (1 + base)))
     return np.hstack((quantiles, _mean_terms(base, spreads, counts, position, items, prior_terms.T.ravel())))
 
 
 def surprise_limit(items: int, max_surprise: float) -> float:
     """An outcome counts as at most this many times its forecast. The fewer the items, the more one runaway misleads."""
     return min(max(_SURPRISE_PER_ROOT_ITEM * math.sqrt(items), _MIN_SURPRISE), max_surprise)
+
+
+def _tame_runaways(item: Ints, base: Floats, counts: Floats) -> Floats:
+    """An item has many rows. The few items that overshoot most in all of theirs are cut down to the next one."""
+    _, position = np.unique(item, return_inverse=True)
+    over = np.maximum(counts - base, 0)
+    by_item = np.bincount(position, over * (1 + base) ** -_SIZE_DAMPING)
+    limit = np.sort(by_item)[-1 - min(len(by_item) // _ITEMS_PER_RUNAWAY, _RUNAWAYS)]
+    kept = np.divide(limit, by_item, out=np.ones(len(by_item)), where=by_item > limit)
+    tamed: Floats = counts - over * (1 - kept[position])
+    return tamed
 
 
 def _error_quantiles(errors: Floats, position: Floats, items: int) -> Floats:
