@@ -105,6 +105,10 @@ class Settings(BaseSettings):
     review_delay_seconds: Seconds = Review().delay_seconds
     review_window_seconds: Annotated[Horizon, AfterValidator(_past_the_delay)] = math.inf
 
+    learn: bool = False
+    learn_interval_seconds: PositiveSeconds = 5 * MINUTE
+    learn_sample_items: Annotated[int, Field(ge=500, le=1_000_000)] = 10_000
+
     publish: bool = True
     publish_floor_events: Annotated[int, Field(ge=0)] = 1
     publish_change: Annotated[float, Field(gt=0, le=100)] = 0.05

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from hawkcast.evaluation.grid import ask
-from hawkcast.evaluation.mean_and_order import Expectations, latest_rate, mean_and_order_tables
+from hawkcast.evaluation.mean_and_order import Expectations, mean_and_order_tables
 from hawkcast.evaluation.options import EvaluationOptions
 from hawkcast.evaluation.report.trust import by_method, mean_findings, order_findings, warnings
 from hawkcast.events.times import DAY, HOUR
+from hawkcast.training.outcomes import latest_rate
 from hawkcast.training.timeline import read_timeline
 from tests.support.datasets import make_dataset
 

@@ -15,13 +15,12 @@ from hawkcast.evaluation.review_queue import (
     Waiting,
     prevented_shares,
     run_reviews,
-    still_to_come,
-    truly_preventable,
 )
 from hawkcast.evaluation.split import as_known_at, split_by_time
 from hawkcast.events.event import EventColumns
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.review import Review
+from hawkcast.training.outcomes import still_to_come, truly_preventable
 from hawkcast.training.timeline import read_timeline
 
 nan = np.nan

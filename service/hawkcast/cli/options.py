@@ -33,6 +33,10 @@ KafkaPort = Annotated[int | None, typer.Option(metavar="N", help="The embedded b
 AllowUnauthenticated = Annotated[
     bool | None, typer.Option("--allow-unauthenticated", help="Listen beyond loopback without API keys.")
 ]
+Learn = Annotated[
+    bool | None,
+    typer.Option("--learn/--no-learn", help="Keep training from the stream, and serve the models that win."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that this command did not write.")]
 
 

@@ -17,6 +17,8 @@ _CHUNK_ITEMS = 50_000
 
 def author_histories(dataset: Dataset) -> Floats:
     """Each item's `author_history`: how its author's latest strictly earlier items stood when it was created."""
+    if dataset.known_histories is not None:
+        return dataset.known_histories
     histories = np.zeros((len(dataset), AUTHOR_HISTORY_SIZE))
     by_author = defaultdict(list)
     for item in np.argsort(dataset.created_at, kind="stable").tolist():

@@ -27,6 +27,8 @@ class Dataset:
     static: Sequence[StaticFeatures]  # missing features are left out
     meta: pl.DataFrame  # the `meta_*` columns as text; it has no columns if there are none
     events: EventColumns
+    # Given where these are only some of the items, so that an author's history cannot be worked out from them.
+    known_histories: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.item_ids)
@@ -62,4 +64,5 @@ class Dataset:
             static=[self.static[item] for item in items],
             meta=self.meta[items] if self.meta.width else self.meta,
             events=self.events.take(rows)._replace(item=np.repeat(np.arange(len(items), dtype=np.int32), sizes)),
+            known_histories=None if self.known_histories is None else self.known_histories[items],
         )

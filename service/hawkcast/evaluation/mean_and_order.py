@@ -10,16 +10,16 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.predicting import curves_at
 from hawkcast.evaluation.grid import Grid
 from hawkcast.evaluation.options import EvaluationOptions
-from hawkcast.evaluation.review_queue import still_to_come, truly_preventable
 from hawkcast.evaluation.scoring import BREAKDOWNS, EXPECTED_RATIO, METHOD, groups
 from hawkcast.evaluation.tables import Cell, Column, Table, rough_duration
-from hawkcast.events.times import DAY, HOUR
+from hawkcast.events.times import DAY
 from hawkcast.measures.bootstrap import Bootstrap, estimate, ratio
 from hawkcast.measures.mean import expected_ratio
 from hawkcast.measures.queue_order import BY_OUTCOME, BY_RATE, REVIEWED_SHARE, score_queue
 from hawkcast.model.forecast import expected_preventable
 from hawkcast.model.forecaster import Forecaster
-from hawkcast.training.timeline import Timeline, track_of
+from hawkcast.training.outcomes import queue_outcomes
+from hawkcast.training.timeline import Timeline
 
 # Items tracked for this long stand in for `inf`. Where few are, the longest-tracked quarter does.
 LONG_TRACKED_SECONDS, _LONGEST_TRACKED_SHARE = 7 * DAY, 0.25
@@ -54,26 +54,12 @@ def long_means(
 def mean_and_order_tables(
     bundles: Sequence[Expectations], timeline: Timeline, grid: Grid, options: EvaluationOptions
 ) -> dict[str, Table]:
-    later, preventable, rate = np.empty((3, len(grid.item)))
-    for rows in np.split(np.arange(len(grid.item)), np.flatnonzero(np.diff(grid.item)) + 1):
-        item, ages = int(grid.item[rows[0]]), grid.age_seconds[rows]
-        later[rows], rate[rows] = still_to_come(timeline, item, ages), latest_rate(timeline, item, ages)
-        preventable[rows] = truly_preventable(timeline, item, ages, options.review)
+    later, preventable, rate = queue_outcomes(timeline, grid.item, grid.age_seconds, options.review)
     return {
         **{f"mean_by_{by}" if by else "mean": _mean(bundles, grid, by, options) for by in ("", "horizon", "age")},
         "mean_at_inf": _mean_at_inf(bundles, timeline, grid, later, options),
         "queue_order": _queue_order(bundles, grid, rate, preventable, options),
     }
-
-
-def latest_rate(timeline: Timeline, item: int, age_seconds: Floats) -> Floats:
-    """Events a second over the last hour, or over the last report if that covers longer. It needs no model."""
-    track = track_of(timeline, item)
-    reports = np.searchsorted(track.ts, timeline.born_at[item] + age_seconds, side="right")
-    seconds = np.append(0, track.ts - track.starts)[reports].clip(HOUR)
-    counts = still_to_come(timeline, item, age_seconds - seconds) - still_to_come(timeline, item, age_seconds)
-    rate: Floats = counts / seconds
-    return rate
 
 
 def _mean(bundles: Sequence[Expectations], grid: Grid, breakdown: str, options: EvaluationOptions) -> Table:

@@ -18,7 +18,8 @@ from hawkcast.model.forecast import expected_preventable
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.review import Review
-from hawkcast.training.timeline import Timeline, track_of
+from hawkcast.training.outcomes import still_to_come, truly_preventable
+from hawkcast.training.timeline import Timeline
 
 ROUNDS, RUNS, MAX_ITEMS = 192, 200, 2000
 FORECAST, ORACLE = "Forecast", "Oracle"
@@ -65,26 +66,6 @@ def watch(
         "Oldest first": waited,
     }
     return Waiting(period_seconds, ranks, prevented, totals, np.searchsorted(ages, tracked_seconds))
-
-
-def truly_preventable(timeline: Timeline, item: int, age_seconds: Floats, review: Review) -> Floats:
-    """What a review at each age would have prevented, as far as the item was tracked."""
-    now = still_to_come(timeline, item, age_seconds)
-    return review.preventable(*(now - still_to_come(timeline, item, age_seconds + h) for h in review.horizon_seconds))
-
-
-def still_to_come(timeline: Timeline, item: int, age_seconds: Floats) -> Floats:
-    """Target events after each age, until tracking ends. A bin's count is spread evenly over it."""
-    track, at = track_of(timeline, item), timeline.born_at[item] + age_seconds
-    known = np.searchsorted(track.ts, timeline.known_until[item], side="right")
-    following = np.searchsorted(track.ts[:known], at, side="right")
-    to_come: Floats = track.running[known] - track.running[following]
-    inside = np.flatnonzero(following < known)
-    inside = inside[track.starts[following[inside]] < at[inside]]
-    event = following[inside]
-    elapsed = (at[inside] - track.starts[event]) / (track.ts[event] - track.starts[event])
-    to_come[inside] -= elapsed * (track.running[event + 1] - track.running[event])
-    return to_come
 
 
 def prevented_shares(

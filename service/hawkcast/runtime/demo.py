@@ -26,6 +26,9 @@ def run_demo(
     """`on_live` gets the pipeline, unless only traffic is sent, and the id of the busiest item."""
     whole_number(seed, "--seed", 0)
 
+    if "learn" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"learn": settings.model is None})
+
     async def send(pipeline: Pipeline | None) -> None:
         connected = pipeline.settings if pipeline else settings
         if pipeline is None:

@@ -16,8 +16,13 @@ _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP
 
 
 def start_process(**flags: Any) -> Settings:
-    """Load the settings, set up logging, and make a stop signal unwind the stack, stopping what has been started."""
     settings = load_settings(**flags)
+    set_up_process(settings)
+    return settings
+
+
+def set_up_process(settings: Settings) -> None:
+    """Set up logging, and make a stop signal unwind the stack, stopping what has been started."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("hawkcast").setLevel(settings.log_level.upper())
     # These log every retry during an outage, which hawkcast reports once. Faust logs under its subclasses' module.
@@ -27,7 +32,6 @@ def start_process(**flags: Any) -> Settings:
     logging.getLogger("aiokafka").propagate = debugging
     for number in _stop_signals():
         signal.signal(number, _exit)
-    return settings
 
 
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:

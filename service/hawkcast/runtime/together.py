@@ -13,6 +13,7 @@ from hawkcast.api.routes.operations import check_readiness
 from hawkcast.api.server import listen
 from hawkcast.model.bundle import load_bundle
 from hawkcast.runtime.embedded import embedded_servers
+from hawkcast.runtime.learning import keep_learner_running
 from hawkcast.runtime.lifecycle import in_background, run_until_stopped, tune_garbage_collector
 from hawkcast.runtime.processes import Child
 from hawkcast.runtime.serving import exit_when_dead, running_api, url_of, worker_component
@@ -73,6 +74,8 @@ async def _run(
             await asyncio.Event().wait()
 
         jobs = [announce(), exit_when_dead(health), _watch_children(children)]
+        if settings.learn:
+            jobs.append(keep_learner_running(settings))
         tasks = [await stack.enter_async_context(in_background(job)) for job in jobs]
         failed, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         failed.pop().result()

@@ -39,6 +39,7 @@ class Keys:
         self.models = f"{prefix}:{{models}}:list".encode()
         self.bundles = f"{prefix}:{{models}}:bundles".encode()
         self.learner_prefix = f"{prefix}:{{models}}:learner:".encode()
+        self.sample_prefix = f"{prefix}:{{sample}}:".encode()
         self.shards = [_shard(prefix, index, shard_count) for index in range(shard_count)]
 
     def shard_index(self, name: bytes) -> int:

@@ -19,6 +19,7 @@ def command(
     host: options.Host = None,
     data_dir: options.DataDir = None,
     kafka_port: options.KafkaPort = None,
+    learn: options.Learn = None,
     model: options.Model = None,
     target: options.Target = None,
     kafka: options.Kafka = None,
@@ -28,7 +29,7 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the simulated traffic.")] = 0,
     traffic_only: TrafficOnly = False,
 ) -> None:
-    """Run the whole pipeline as `up` does, with simulated history and live traffic."""
+    """Run the whole pipeline as `up --learn` does, with simulated history and live traffic."""
     flags = dict(locals())
     del flags["seed"], flags["traffic_only"]
     from hawkcast.runtime.lifecycle import start_process

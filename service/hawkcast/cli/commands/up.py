@@ -8,6 +8,7 @@ def command(
     host: options.Host = None,
     data_dir: options.DataDir = None,
     kafka_port: options.KafkaPort = None,
+    learn: options.Learn = None,
     model: options.Model = None,
     target: options.Target = None,
     method: options.Method = None,

@@ -1,0 +1,27 @@
+from typing import Annotated
+
+import typer
+
+from hawkcast.cli import options
+
+PANEL = options.SERVICE_PANEL
+
+Once = Annotated[bool, typer.Option("--once", help="Read what the topic holds, run one round, and stop.")]
+
+
+def command(
+    once: Once = False,
+    target: options.Target = None,
+    kafka: options.Kafka = None,
+    redis: options.Redis = None,
+    config: options.Config = None,
+) -> None:
+    """Keep training from the stream, and promote each model that beats the serving one."""
+    flags = dict(locals())
+    del flags["once"]
+    from hawkcast.runtime.lifecycle import start_process
+
+    settings = start_process(**flags)
+    from hawkcast.runtime.learning import run_learner
+
+    run_learner(settings, once)

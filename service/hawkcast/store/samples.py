@@ -1,0 +1,68 @@
+"""A learner's sample in Redis, as bytes. `learning/` gives them their meaning.
+
+Every write names the stamp that it last saw and leaves a new one. So whoever else changes a sample, to remove an item
+say, makes its learner load it again.
+"""
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hawkcast.errors import Unavailable
+from hawkcast.store.connection import Argument, Store
+
+_PAGE_ITEMS = 100
+
+
+class StoredItem(NamedTuple):
+    item_id: bytes
+    description: bytes = b""  # empty removes the item
+    rows: bytes = b""
+    follows: bool = False  # whether `rows` are added to those that are stored, or replace them
+
+
+class StoredSample(NamedTuple):
+    stamp: bytes
+    bookmark: bytes | None
+    items: list[StoredItem]
+
+
+class SampleChanged(Unavailable):
+    def __init__(self) -> None:
+        super().__init__("the sample in Redis was changed by another process, or Redis lost its latest writes")
+
+
+async def read_sample(store: Store, target: str) -> StoredSample:
+    """A page at a time, so that Redis is never held up."""
+    head, listing, rows_prefix = _keys(store, target)
+    async with store.session() as client:
+        stamp, bookmark = await client.hmget(head, ["stamp", "bookmark"])
+    items, cursor = list[StoredItem](), None
+    while cursor != 0:
+        async with store.session() as client:
+            cursor, page = await client.hscan(listing, cursor or 0, count=_PAGE_ITEMS)
+        rows = await store.read([rows_prefix + item_id for item_id in page])
+        items += [StoredItem(item_id, page[item_id], own or b"") for item_id, own in zip(page, rows, strict=True)]
+    async with store.session() as client:
+        if await client.hget(head, "stamp") != stamp:
+            raise SampleChanged
+    return StoredSample(stamp or b"", bookmark, items)
+
+
+async def write_sample(
+    store: Store, target: str, stamp: bytes, bookmark: bytes, changes: Sequence[StoredItem]
+) -> bytes:
+    """Returns the new stamp."""
+    head, listing, rows_prefix = _keys(store, target)
+    new_stamp = os.urandom(8)
+    arguments: list[Argument] = [stamp, new_stamp, bookmark]
+    for change in changes:
+        arguments += [change.item_id, change.description, change.rows, int(change.follows)]
+    if not await store.run("save_sample", [head, listing, *(rows_prefix + one.item_id for one in changes)], arguments):
+        raise SampleChanged
+    return new_stamp
+
+
+def _keys(store: Store, target: str) -> tuple[bytes, bytes, bytes]:
+    prefix = store.keys.sample_prefix + target.encode()
+    return prefix + b":head", prefix + b":items", prefix + b":rows:"
