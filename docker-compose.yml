@@ -33,8 +33,8 @@ x-settings: &settings
   HAWKCAST_KAFKA: kafka:19092
   HAWKCAST_REDIS: redis://redis:6379
   HAWKCAST_HOST: 0.0.0.0 # inside the container; `ports` decides who can reach it
-  HAWKCAST_MODEL: /models/${BUNDLE:-starter}
   # An empty value leaves a setting at its default. Add any other setting here.
+  HAWKCAST_MODEL: ${BUNDLE:+/models/}${BUNDLE:-}
   HAWKCAST_TARGET: ${HAWKCAST_TARGET:-}
   HAWKCAST_HORIZONS: ${HAWKCAST_HORIZONS:-}
   HAWKCAST_REVIEW_DELAY_SECONDS: ${HAWKCAST_REVIEW_DELAY_SECONDS:-}
@@ -113,6 +113,13 @@ services:
     healthcheck:
       <<: *check
       test: [CMD, curl, --silent, --fail-with-body, --noproxy, "*", "http://127.0.0.1:8000/readyz"]
+
+  # Its sample and its models are in Redis. It has no port: the API reports on it, at /v1/models and /metrics.
+  learner:
+    <<: *hawkcast
+    command: [learn]
+    environment: *settings
+    cpu_shares: 128 # training yields to the other containers
 
   demo-traffic:
     <<: *hawkcast

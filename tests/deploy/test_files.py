@@ -57,7 +57,13 @@ def test_kafka_advertises_the_port_that_is_published():
 def test_only_demo_traffic_is_optional_and_the_rest_is_checked_and_restarted():
     assert [name for name, service in SERVICES.items() if "profiles" in service] == ["demo-traffic"]
     for name in SERVICES.keys() - {"demo-traffic"}:
-        assert (SERVICES[name]["restart"], SERVICES[name]["healthcheck"]["test"][0]) == ("unless-stopped", "CMD")
+        assert SERVICES[name]["restart"] == "unless-stopped"
+        assert name == "learner" or SERVICES[name]["healthcheck"]["test"][0] == "CMD"
+
+
+def test_learned_models_serve_unless_a_bundle_is_named():
+    assert SERVICES["api"]["environment"]["HAWKCAST_MODEL"] == ""
+    assert load_compose(BUNDLE="mine")["services"]["api"]["environment"]["HAWKCAST_MODEL"] == "/models/mine"
 
 
 def test_workers_can_be_scaled():

@@ -24,7 +24,7 @@ from tests.support.service import HAWKCAST
 from tests.support.tools import tool
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"
-VARIABLE = re.compile(r"\$\{(\w+):-([^}]*)\}")
+VARIABLE = re.compile(r"\$\{(\w+):([-+][^}]*)\}")
 
 _HOST = re.compile(r"0\.0\.0\.0|\b(?:kafka|redis)(?=:[0-9])")
 _PORT = re.compile(r"\b(?:19092|9092|9093|6379|8000|8001|9090)\b")
@@ -36,13 +36,19 @@ _BINDS = {
     "prometheus": rf"--web.listen-address={LOOPBACK}:",
     "worker": rf"HAWKCAST_HOST={LOOPBACK} ",
     "api": rf"HAWKCAST_HOST={LOOPBACK} ",
+    "learner": rf"HAWKCAST_HOST={LOOPBACK} ",
     "demo-traffic": rf"--traffic-only --kafka {LOOPBACK}:",
 }
 
 
 def load_compose(**variables):
     text = json.dumps(yaml.safe_load(COMPOSE_FILE.read_text()))
-    return json.loads(VARIABLE.sub(lambda found: variables.get(found[1], found[2]), text))
+
+    def value(found):
+        given, (sign, other) = variables.get(found[1], ""), (found[2][0], found[2][1:])
+        return (given or other) if sign == "-" else (given and other)
+
+    return json.loads(VARIABLE.sub(value, text))
 
 
 def command_of(service):

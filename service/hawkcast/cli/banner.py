@@ -14,6 +14,7 @@ def print_banner(pipeline: Pipeline, known_item_id: str | None = None) -> None:
     event = f'{{"item_id": "p1", "type": "{forecaster.target}", "count": 40, "span_seconds": 600}}'
     post_url = f"'{url}/v1/events?wait=true'"
     post = [] if known_item_id else [f"  {curl} {post_url} -H 'Content-Type: application/json' -d '{event}'"]
+    learning = "on, but --model wins over what is learned" if settings.model else "on: a model that beats it takes over"
     lines = [
         "",
         "hawkcast is ready.",
@@ -21,6 +22,7 @@ def print_banner(pipeline: Pipeline, known_item_id: str | None = None) -> None:
         f"  API docs  {url}/docs",
         f"  Kafka     {settings.kafka} ({settings.events_topic} in, {settings.predictions_topic} out)",
         f"  Model     {forecaster.name}, forecasting {forecaster.target}s{starter}",
+        *([f"  Learning  {learning}"] if settings.learn else []),
         "",
         *post,
         f"  {curl} '{url}/v1/forecast?item_id={quote(known_item_id or 'p1', safe='')}&horizon=6h&horizon=inf'",

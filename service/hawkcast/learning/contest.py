@@ -51,7 +51,8 @@ def run_round(job: Round, on_stage: OnStage) -> Challenger | str:
 def _contest(dataset: Dataset, plan: Plan, job: Round, on_stage: OnStage) -> Challenger | str:
     def learn(first: int, stop: int, max_rows: int) -> Bundle:
         on_stage("training")
-        options = TrainOptions(target=job.target, max_rows=min(max_rows, _ROWS_PER_ITEM * (stop - first)))
+        max_rows = min(max_rows, _ROWS_PER_ITEM * (stop - first))
+        options = TrainOptions(target=job.target, max_rows=max_rows)
         return train(dataset.subset(np.arange(first, stop)), options)
 
     def ask(bundle: Bundle) -> Answers:
