@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from hawkcast.model.bundle import load_bundle
-from load_tests.bench import cost_curve, ingest, live, memory, offline, serving, trees
+from load_tests.bench import cost_curve, ingest, learning, live, memory, offline, serving, trees
 from load_tests.bench.report import print_figures
 from load_tests.bench.stage import Stage, stolen_share, uv_command
 from tests.support.servers import SERVER_TOOLS
@@ -33,6 +33,7 @@ PARTS = {
     "memory": memory.measure,
     "offline": offline.measure,
     "soak": live.soak,
+    "learning": learning.measure,
 }
 
 

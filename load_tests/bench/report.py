@@ -23,6 +23,7 @@ TARGETS = {
     "offline.peak_mib": ("≤", 2048),
     "soak.worker_growth": ("≤", 1.05),
     "soak.api_growth": ("≤", 1.05),
+    "learning.growth": ("≤", 1.1),
 }
 
 

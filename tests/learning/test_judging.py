@@ -56,7 +56,7 @@ def test_a_better_median_does_not_make_up_for_a_loss_elsewhere(exam, starter, be
         "mean": {"forecasts": forecasts._replace(expected=10 * mean)},
         "queue": {"preventable": -better.preventable},
         "median at the longest horizon": {
-            "forecasts": forecasts._replace(additional=np.where(exam._longest_horizon(), 4 * median, median))
+            "forecasts": forecasts._replace(additional=np.where(exam._longest_horizon(), 8 * median, median))
         },
     }
     comparison = exam.compare(starter, better._replace(**changes[spoiled]))

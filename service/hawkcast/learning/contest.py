@@ -8,6 +8,7 @@ import numpy as np
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.errors import InputError
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
+from hawkcast.events.times import DAY
 from hawkcast.learning.child import answer_parent
 from hawkcast.learning.item import SampledItem
 from hawkcast.learning.judging import LOG_ERROR, Answers, Exam, why_not_promoted, worse_measures
@@ -53,7 +54,7 @@ def _contest(dataset: Dataset, plan: Plan, job: Round, on_stage: OnStage) -> Cha
         on_stage("training")
         max_rows = min(max_rows, _ROWS_PER_ITEM * (stop - first))
         options = TrainOptions(target=job.target, max_rows=max_rows)
-        return train(dataset.subset(np.arange(first, stop)), options)
+        return _spliced_if_young(train(dataset.subset(np.arange(first, stop)), options))
 
     def ask(bundle: Bundle) -> Answers:
         on_stage("judging")
@@ -94,6 +95,14 @@ def _contest(dataset: Dataset, plan: Plan, job: Round, on_stage: OnStage) -> Cha
     newest_event_at = float(dataset.observed_until[best.first : stop].max())
     seen = SeenData(float(born_at[-1]), newest_event_at, float(np.median(born_at)))
     return Challenger(bundle, seen, comparison, refusal, plan.newest_ripe_born_at)
+
+
+def _spliced_if_young(bundle: Bundle) -> Bundle:
+    """Nothing can judge it yet at long horizons and on old items, so there it keeps to what the starter says."""
+    manifest, tail = bundle.manifest, bundle.manifest.training.tail
+    if max(manifest.reference_seconds[-1], tail.horizon_seconds if tail else 0) >= DAY:
+        return bundle
+    return Bundle.of(msgspec.structs.replace(manifest, spliced=True), bundle.model_texts)
 
 
 def _lack_of_target(teaching: Dataset, job: Round) -> str | None:

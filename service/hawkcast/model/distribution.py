@@ -73,7 +73,7 @@ def _fill_forecasts(
 
 
 @compiled
-def _quantiles_at(knots: Floats, chain: Chain, alpha: Floats, horizon_seconds: Floats) -> Floats:
+def quantiles_at(knots: Floats, chain: Chain, alpha: Floats, horizon_seconds: Floats) -> Floats:
     quantiles = np.empty((len(knots), CURVES))
     for item in range(len(knots)):
         _fill_quantiles(quantiles[item], knots[item], chain, alpha[item], horizon_seconds[item])
@@ -82,7 +82,7 @@ def _quantiles_at(knots: Floats, chain: Chain, alpha: Floats, horizon_seconds: F
 
 def reach_probabilities(knots: Floats, chain: Chain, alpha: Floats, horizon_seconds: Floats, needed: Floats) -> Floats:
     """The chance of at least `needed` further events within the horizon."""
-    edges, count = _edges(_quantiles_at(knots, chain, alpha, horizon_seconds)), np.ceil(needed).clip(1, 1e100)[:, None]
+    edges, count = _edges(quantiles_at(knots, chain, alpha, horizon_seconds)), np.ceil(needed).clip(1, 1e100)[:, None]
     # gammainc(k, x) is the chance that a Poisson count with mean x reaches k. This is its integral up to each edge.
     at_edges = gammainc(count, edges)
     integrals = edges * at_edges - count * gammainc(count + 1, edges)

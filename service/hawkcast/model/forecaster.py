@@ -8,7 +8,7 @@ import numpy as np
 from hawkcast.arrays import Floats
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES, StaticFeatures
-from hawkcast.model.bundle import Bundle
+from hawkcast.model.bundle import Bundle, load_bundle
 from hawkcast.model.chain import METHODS, SLOWING, Chain, pool_references
 from hawkcast.model.curves import Curves
 from hawkcast.model.distribution import CURVES
@@ -16,6 +16,7 @@ from hawkcast.model.explanation import link_weights, top_contributions
 from hawkcast.model.feature_rows import FeatureRows
 from hawkcast.model.knots import Calibration
 from hawkcast.model.scores import fill_curves
+from hawkcast.model.splicing import spliced
 from hawkcast.model.trees import load_trees
 from hawkcast.shapes import Contribution
 from hawkcast.state.feature_names import COLUMN
@@ -39,6 +40,7 @@ class Forecaster:
         self._calibration = Calibration(self._references, np.array(manifest.calibration), manifest.first_chained)
         tail = manifest.tail_stretch, manifest.tail_limit_seconds or math.inf
         self._chain = Chain(self._references, SLOWING, *tail) if method == "chained" else Chain(self._references, 0.0)
+        self._starter = Forecaster(load_bundle(None), self.target, method) if manifest.spliced else None
 
     def curves(self, states: States, statics: Sequence[StaticFeatures], at: Floats) -> Curves:
         """Each item's curve as of a time no earlier than its latest event. This evaluates the trees once."""
@@ -61,7 +63,11 @@ class Forecaster:
         fill_curves(knots, alpha, scores, temporal, *self._calibration, self.manifest.oldest_age_seconds)
         if self.method != "chained":
             knots = pool_references(knots, references, alpha, self.method, first)
-        return Curves(observed, age_seconds, temporal, alpha, knots, self._chain)
+        curves = Curves(observed, age_seconds, temporal, alpha, knots, self._chain)
+        if self._starter is None:
+            return curves
+        starters = self._starter._curves(observed, age_seconds, temporal, statics)
+        return spliced(curves, starters, self.manifest.oldest_age_seconds)
 
     def explain(
         self, states: States, statics: Sequence[StaticFeatures], at: Floats, horizon_seconds: float, top: int = 8

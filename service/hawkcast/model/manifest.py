@@ -77,6 +77,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     first_chained: int = 0
     tail_stretch: float = 1.0
     tail_limit_seconds: float | None = None
+    spliced: bool = False  # with the starter; see splicing.py
 
     @property
     def regressors(self) -> list[Regressor]:
