@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from hawkcast.model.bundle import load_bundle
-from load_tests.bench import cost_curve, ingest, learning, live, memory, offline, serving, trees
+from load_tests.bench import cost_curve, drift, ingest, learning, live, memory, offline, serving, trees
 from load_tests.bench.report import print_figures
 from load_tests.bench.stage import Stage, stolen_share, uv_command
 from tests.support.servers import SERVER_TOOLS
@@ -34,6 +34,7 @@ PARTS = {
     "offline": offline.measure,
     "soak": live.soak,
     "learning": learning.measure,
+    "drift": drift.measure,
 }
 
 

@@ -24,6 +24,8 @@ TARGETS = {
     "soak.worker_growth": ("≤", 1.05),
     "soak.api_growth": ("≤", 1.05),
     "learning.growth": ("≤", 1.1),
+    "drift.miscounted_events": ("≤", 0),
+    "drift.recovered_share": ("≤", 0.7),
 }
 
 
