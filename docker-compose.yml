@@ -21,6 +21,7 @@ x-hawkcast: &hawkcast
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s
+  working_dir: /models # so that BUNDLE names a folder in it, and can be empty
   volumes:
     - ${MODELS_DIR:-./models}:/models:ro
   depends_on:
@@ -34,7 +35,7 @@ x-settings: &settings
   HAWKCAST_REDIS: redis://redis:6379
   HAWKCAST_HOST: 0.0.0.0 # inside the container; `ports` decides who can reach it
   # An empty value leaves a setting at its default. Add any other setting here.
-  HAWKCAST_MODEL: ${BUNDLE:+/models/}${BUNDLE:-}
+  HAWKCAST_MODEL: ${BUNDLE:-}
   HAWKCAST_TARGET: ${HAWKCAST_TARGET:-}
   HAWKCAST_HORIZONS: ${HAWKCAST_HORIZONS:-}
   HAWKCAST_REVIEW_DELAY_SECONDS: ${HAWKCAST_REVIEW_DELAY_SECONDS:-}

@@ -63,7 +63,8 @@ def test_only_demo_traffic_is_optional_and_the_rest_is_checked_and_restarted():
 
 def test_learned_models_serve_unless_a_bundle_is_named():
     assert SERVICES["api"]["environment"]["HAWKCAST_MODEL"] == ""
-    assert load_compose(BUNDLE="mine")["services"]["api"]["environment"]["HAWKCAST_MODEL"] == "/models/mine"
+    api = load_compose(BUNDLE="mine")["services"]["api"]
+    assert (api["working_dir"], api["environment"]["HAWKCAST_MODEL"]) == ("/models", "mine")
 
 
 def test_workers_can_be_scaled():

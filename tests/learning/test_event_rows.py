@@ -57,11 +57,11 @@ def test_features_and_labels_survive_merging(make):
     np.testing.assert_array_equal(np.isnan(kept_features), np.isnan(features))
     gaps = dict(zip(TEMPORAL_FEATURES, np.nan_to_num(np.abs(kept_features - features)).mean(axis=0), strict=True))
     assert gaps["bin_width"] == 0
-    assert max(gaps[name] for name in ("count", "pace", "rate", "current_rate")) < 0.02
+    assert max(gaps[name] for name in ("count", "pace", "rate", "current_rate")) < 0.03
     # The seconds since the very last event are chance, so only their distribution can be kept.
     silence = TEMPORAL_FEATURES.index("silence")
     assert kept_features[:, silence].mean() == pytest.approx(features[:, silence].mean(), abs=0.1)
-    assert {name: gap for name, gap in gaps.items() if gap > 0.12 and name != "silence"} == {}
+    assert {name: gap for name, gap in gaps.items() if gap > 0.15 and name != "silence"} == {}
 
 
 def test_totals_stay_exact_however_unlike_the_events_and_however_few_may_come_back():

@@ -24,7 +24,7 @@ from tests.support.service import HAWKCAST
 from tests.support.tools import tool
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"
-VARIABLE = re.compile(r"\$\{(\w+):([-+][^}]*)\}")
+VARIABLE = re.compile(r"\$\{(\w+):-([^}]*)\}")
 
 _HOST = re.compile(r"0\.0\.0\.0|\b(?:kafka|redis)(?=:[0-9])")
 _PORT = re.compile(r"\b(?:19092|9092|9093|6379|8000|8001|9090)\b")
@@ -43,12 +43,7 @@ _BINDS = {
 
 def load_compose(**variables):
     text = json.dumps(yaml.safe_load(COMPOSE_FILE.read_text()))
-
-    def value(found):
-        given, (sign, other) = variables.get(found[1], ""), (found[2][0], found[2][1:])
-        return (given or other) if sign == "-" else (given and other)
-
-    return json.loads(VARIABLE.sub(value, text))
+    return json.loads(VARIABLE.sub(lambda found: variables.get(found[1], found[2]), text))
 
 
 def command_of(service):
@@ -110,6 +105,8 @@ class LocalCompose(ExitStack):
 
         arguments = [local(argument) for argument in command_of(service)]
         settings = {key: local(value) for key, value in service.get("environment", {}).items()}
+        if bundle := settings.get("HAWKCAST_MODEL"):
+            settings["HAWKCAST_MODEL"] = local(f"{service['working_dir']}/{bundle}")
         assert re.search(_BINDS[name], " ".join([*map("=".join, settings.items()), *arguments]))
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("KAFKA_")}
         environment = inherited | settings
