@@ -11,7 +11,7 @@ from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.events.times import DAY
 from hawkcast.learning.child import answer_parent
 from hawkcast.learning.item import SampledItem
-from hawkcast.learning.judging import LOG_ERROR, Answers, Exam, why_not_promoted, worse_measures
+from hawkcast.learning.judging import LOG_ERROR, Answers, Exam, why_not_promoted
 from hawkcast.learning.observed import observed_dataset
 from hawkcast.learning.planning import MIN_JUDGING_ITEMS, MIN_TEACHING_ITEMS, Plan, plan_round
 from hawkcast.learning.rounds import Challenger, OnStage, Round
@@ -82,14 +82,15 @@ def _contest(dataset: Dataset, plan: Plan, job: Round, on_stage: OnStage) -> Cha
         best = recent
 
     # 3. Judge it against the serving model.
-    comparison = exam.compare(ask(job.serving), best.answers)
+    serving = ask(job.serving)
+    comparison = exam.compare(serving, best.answers)
     refusal, bundle = why_not_promoted(comparison), best.bundle
 
     # 4. A winner learns again, from the judging items too. No items are left to judge that on, but it has seen these,
-    #    so if it does worse on them something went wrong, and the model that was judged serves instead.
+    #    so if it no longer wins on them something went wrong, and the model that was judged serves instead.
     if refusal is None:
         refitted = learn(best.first, len(dataset), DEFAULT_TRAIN_OPTIONS.max_rows)
-        if not worse_measures(exam.compare(best.answers, ask(refitted))):
+        if why_not_promoted(exam.compare(serving, ask(refitted))) is None:
             bundle, stop = refitted, len(dataset)
     born_at = dataset.born_at[best.first : stop]
     newest_event_at = float(dataset.observed_until[best.first : stop].max())

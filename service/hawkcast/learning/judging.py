@@ -123,15 +123,11 @@ class Exam:
 
 def why_not_promoted(comparison: ModelComparison) -> str | None:
     """None for a win: the median or the interval is clearly better, and nothing is clearly worse."""
-    if worse := worse_measures(comparison):
+    if worse := ", the ".join(_IN_WORDS[one.name] for one in comparison.measures if one.verdict == "worse"):
         return f"it is clearly worse than {comparison.against} at the {worse}"
     if any(one.verdict == "better" and one.name in (LOG_ERROR, INTERVAL) for one in comparison.measures):
         return None
     return f"it is not clearly better than {comparison.against}"
-
-
-def worse_measures(comparison: ModelComparison) -> str:
-    return ", the ".join(_IN_WORDS[one.name] for one in comparison.measures if one.verdict == "worse")
 
 
 def _interval_scores(forecasts: Forecasts, log_outcomes: Floats) -> Floats:
