@@ -15,6 +15,7 @@ from hawkcast.model.forecaster import Forecaster
 from hawkcast.settings import load_settings
 from hawkcast.store.connection import Store
 from hawkcast.store.models import fetch_bundle, read_registry
+from hawkcast.training.train import train
 from load_tests.bench.learning import Learner
 from tests.support.learning import era, with_second_wind
 
@@ -46,14 +47,16 @@ async def _measure(settings, learners):
     old, new = (
         Exam(unseen, "view", settings.review, []) for unseen in (era(2, ITEMS), with_second_wind(era(3, ITEMS)))
     )
+    recovered, retrained = _log_error(new, after), _log_error(new, train(halves[1]))
     return {
         "kills": kills,
         "miscounted_events": abs(sampled - sum(half.events.counts.sum() for half in halves)),
         "starter_log_error": _log_error(old, load_bundle(None)),
         "log_error_before_change": _log_error(old, before),
         "log_error_after_change": _log_error(new, before),
-        "log_error_recovered": _log_error(new, after),
-        "recovered_share": _log_error(new, after) / _log_error(new, before),
+        "log_error_recovered": recovered,
+        "log_error_trained_on_second_half": retrained,
+        "recovered_over_trained": recovered / retrained,
         "recovery_seconds": recovery_seconds,
     }
 

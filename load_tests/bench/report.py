@@ -25,7 +25,7 @@ TARGETS = {
     "soak.api_growth": ("≤", 1.05),
     "learning.growth": ("≤", 1.1),
     "drift.miscounted_events": ("≤", 0),
-    "drift.recovered_share": ("≤", 0.7),
+    "drift.recovered_over_trained": ("≤", 1.05),
 }
 
 
