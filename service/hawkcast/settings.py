@@ -96,6 +96,7 @@ class Settings(BaseSettings):
     redis_prefix: Name = "hc"
     item_ttl_seconds: Annotated[Seconds, Field(ge=1)] = 14 * DAY
     author_ttl_seconds: Annotated[Seconds, Field(ge=1)] = 90 * DAY
+    dedupe_seconds: Seconds = 0
 
     model: Path | None = None
     target: Annotated[Literal["view", "reshare", "comment", "reaction"], BeforeValidator(_lower)] | None = None
