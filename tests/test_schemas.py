@@ -46,8 +46,12 @@ EDGES = {
         {f"f{n}": 1 if n < LIMITS.features else None for n in range(LIMITS.features + 5)},
     ],
     "author_history": [HISTORY, HISTORY[1:], [*HISTORY, 1], *([*HISTORY[1:], MAX_HISTORY_VALUE + n] for n in (0, 1))],
+    "totals": [{"view": value} for value in [*ANY_FIELD, 3.0, -2, MAX_COUNT, MAX_COUNT + 1]] + [{"likes": 1}],
+    "of": ["view", "reaction", "create", "like"],
+    "event_id": ["9f2c"],
     "unknown": [],
 }
+EDGES["timestamp"] = EDGES["ts"]
 
 
 def is_accepted(message):
@@ -66,8 +70,14 @@ def test_each_schema_is_valid(name):
 
 @pytest.mark.parametrize("field", [*Event.__struct_fields__, "unknown"])
 def test_the_event_schema_and_the_decoder_agree_on_each_field(field):
-    for kind in "create", "view":
-        base = {"item_id": "p1", "type": kind}
+    kinds = (
+        {"type": "create"},
+        {"type": "view"},
+        {"type": "undo", "of": "view"},
+        {"type": "totals", "totals": {"view": 1}},
+    )
+    for kind in *kinds, {"type": "view", "ts": 5}:
+        base = {"item_id": "p1", **kind}
         events = [base | {field: value} for value in ANY_FIELD + EDGES[field]]
         for event in [*events, {name: value for name, value in base.items() if name != field}]:
             assert EVENT.is_valid(event) == EVENT.is_valid([base, event]) == is_accepted(event), event

@@ -9,6 +9,7 @@ _SLOW_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 3600
 
 # Worker
 EVENTS = Counter("hawkcast_events", "Events counted into item state.", ["type"])
+REPEATED_EVENTS = Counter("hawkcast_repeated_events", "Events left out because they repeat an event_id.")
 DEAD_LETTERS = Counter("hawkcast_dead_letters", "Inputs sent to the dead-letter topic.", ["reason"])
 LAG = Gauge("hawkcast_lag_messages", "Messages not yet counted, for each partition this worker holds.", ["partition"])
 FRESHNESS_SECONDS = Histogram(

@@ -18,7 +18,7 @@ from tests.support.datasets import make_dataset
 def through_the_sample(history):
     item = SampledItem(0.0)
     for ts, count, span, kind, followers in history:
-        item.add(Event("viral", kind, ts, count, span, followers))
+        item.add(Event("viral", kind, ts, count, span, followers), sent_at=ts)
         item.make_room()
         assert len(item.rows) <= MAX_ROWS * ROW.itemsize
     rows = spread(np.frombuffer(item.rows, ROW), 10**6, np.random.default_rng(0))

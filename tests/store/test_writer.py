@@ -6,6 +6,7 @@ import pytest
 
 from hawkcast.events.event import Event
 from hawkcast.state.authors import RECENT_ITEMS
+from hawkcast.state.item_state import shown_counts
 from hawkcast.state.record import UnreadableRecord
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.batch import OnceMessage
@@ -65,6 +66,32 @@ async def test_copies_of_a_message_count_once_within_and_across_batches(store):
         batch.once_messages = [OnceMessage(b"token", slice(0, 6)), OnceMessage(b"token", slice(6, 12))]
         await write_batch(store, batch)
     assert await total_views(store) == 2**8 - 1
+
+
+async def test_events_that_repeat_an_id_within_the_window_count_once(store):
+    store.settings.dedupe_seconds = 60
+
+    async def send(partition, start, *timed_events):
+        batch = batch_of([event for _, event in timed_events], start, partition)
+        batch.identify(0, [sent_at for sent_at, _ in timed_events])
+        await write_batch(store, batch)
+
+    def view(count, event_id, item_id="a"):
+        return Event(item_id, "view", 100.0, count, event_id=event_id)
+
+    first = [(0, view(1, "x")), (1, view(2, "x")), (1, view(4, "y")), (1, view(8, None)), (1, view(16, "x", "b"))]
+    await asyncio.gather(send(0, 0, *first), send(0, 0, *first), send(1, 0, (2, view(4, "y")), (2, view(32, None))))
+    undo = Event("a", "undo", 100.0, 4, of="view", event_id="y")
+    await send(0, 5, (60, view(64, "x")), (61, view(128, "x")), (62, view(256, "x")), (62, undo), (63, undo))
+    assert shown_counts((await records_of(store, "a", "b")).states)[:, 0].tolist() == [1 + 8 + 32 + 128, 16]
+
+
+async def test_totals_of_several_types_are_fenced_as_one_event(store):
+    log = [Event(ITEMS[n % 2], "totals", 100.0 + n, totals={"view": 10 * n, "comment": n}) for n in range(1, 7)]
+    log += [Event(ITEMS[0], "undo", 110.0, of="comment")]
+    for start, stop in (0, 3), (1, 7), (0, 7):
+        await write_batch(store, batch_of(log[start:stop], start))
+    assert shown_counts((await records_of(store, *ITEMS[:2])).states).tolist() == [[60, 0, 5, 0], [50, 0, 5, 0]]
 
 
 async def test_the_earliest_create_gives_the_features_in_any_order(store):

@@ -24,6 +24,23 @@ counted_events = st.builds(
 )
 cascades = st.lists(counted_events, min_size=1, max_size=25)
 
+# Few distinct times and totals, so that ties, zeros, falls and freezes are common.
+_polls = st.integers(0, 12).map(lambda poll: START + 1800.0 * poll)
+_types, _totals = st.sampled_from(COUNTED_TYPES[:2]), st.sampled_from([-1, 0, 3, 40, 41, 60, 90, 200, 10**6])
+_readings = st.builds(
+    Event, st.just("item"), st.just("totals"), _polls, totals=st.dictionaries(_types, _totals, min_size=1)
+)
+mixed_events = st.lists(
+    st.one_of(
+        counted_events,
+        _readings,
+        st.builds(Event, st.just("item"), st.just("undo"), _polls, st.sampled_from([1, 50]), of=_types),
+        st.builds(Event, st.just("item"), st.sampled_from(["create", "delete", "restore"]), _polls),
+    ),
+    min_size=1,
+    max_size=20,
+)
+
 
 def folded(*batches):
     states = empty_states(1)

@@ -14,6 +14,7 @@ from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.review import Review
 from hawkcast.shapes import Forecast
+from hawkcast.state.item_state import latest_traffic_at
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.connection import Store
 
@@ -50,7 +51,7 @@ def find(wanted: Sequence[ItemQuery], values: Sequence[bytes | None]) -> LoadedI
     refusals = [_refuse_value(item_id, value) for (item_id, _), value in zip(wanted, values, strict=True)]
     records = decode_records([None if refusal else value for refusal, value in zip(refusals, values, strict=True)])
     now, rows, times = time.time(), [], []
-    latest, deleted = records.states["last_at"].tolist(), records.states["deleted"].tolist()
+    latest, deleted = latest_traffic_at(records.states).tolist(), records.states["deleted"].tolist()
     for row, (item_id, at) in enumerate(wanted):
         if refusals[row]:
             continue

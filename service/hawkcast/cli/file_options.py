@@ -65,9 +65,9 @@ def _reading(
     ] = None,
     read_cumulative: Annotated[bool, _flag("--cumulative", None, "Counts are running totals.")] = False,
     read_falling: Annotated[
-        str,
-        _flag("--falling", "hold|reset", "A running total that falls was corrected (hold, the default) or restarted."),
-    ] = "hold",
+        str | None,
+        _flag("--falling", "hold|reset", "After a total falls, count nothing until its peak (hold), or from 0."),
+    ] = None,
     read_date_order: Annotated[str | None, _flag("--date-order", "dmy|mdy|ymd", "How to read 03/04/2025.")] = None,
     read_time_format: Annotated[
         str | None,

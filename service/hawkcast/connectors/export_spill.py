@@ -11,6 +11,8 @@ import polars as pl
 from hawkcast.datasets.feature_columns import FeatureColumns
 from hawkcast.datasets.writing import write_frames
 from hawkcast.events.event import COUNTED_TYPES, Event, StaticFeatures
+from hawkcast.events.repeats import is_repeat, repeat_token
+from hawkcast.events.times import NEAR_1970
 
 _SPILL_EVENTS = 200_000
 # Items are told apart one group at a time, so only this fraction of their ids is ever in memory.
@@ -23,6 +25,7 @@ _EVENT_COLUMNS = {
     "count": pl.Int64(),
     "span_seconds": pl.Float64(),
     "followers": pl.Float64(),
+    "of": pl.String(),
 }
 _FIRST_ITEM_COLUMNS = {
     "item_id": pl.String(),
@@ -40,25 +43,31 @@ class Written(NamedTuple):
 
 
 class Spill:
-    def __init__(self, scratch: Path) -> None:
-        self._scratch = scratch
+    def __init__(self, scratch: Path, dedupe_seconds: float = 0) -> None:
+        self._scratch, self._dedupe_seconds = scratch, dedupe_seconds
         self._waiting: list[Event] = []
+        self._sent_at: list[float] = []
+        self._spilled_events = self.repeats = 0
         self._parts: dict[int, list[Path]] = {}
         self._features = FeatureColumns()
-        self._spills = 0
+        self._spills, self._has_of = 0, False
         self.latest_ts = -math.inf
 
-    def add(self, events: list[Event]) -> None:
+    def add(self, events: list[Event], sent_at: float) -> None:
         self._waiting += events
+        self._sent_at += [sent_at] * len(events)
         if len(self._waiting) >= _SPILL_EVENTS:
             self.flush()
 
     def flush(self) -> None:
-        events, self._waiting = self._waiting, []
+        events, sent_at, self._waiting, self._sent_at = self._waiting, self._sent_at, [], []
         if not events:
             return
         self._features.learn(event.features for event in events if event.features)
-        self.latest_ts = max(self.latest_ts, max(event.ts for event in events))
+        # A scheduled post says nothing about how long the others have been observed.
+        times = (min(one.ts, at) if one.type == "create" else one.ts for one, at in zip(events, sent_at, strict=True))
+        self.latest_ts = max(self.latest_ts, max(times))
+        tokens = [repeat_token(one) if one.event_id and self._dedupe_seconds else None for one in events]
         frame = pl.DataFrame(
             [
                 pl.Series("item_id", [event.item_id for event in events], pl.String),
@@ -69,8 +78,14 @@ class Spill:
                 pl.Series("followers", [event.followers for event in events], pl.Float64),
                 pl.Series("author_id", [event.author_id for event in events], pl.String),
                 pl.Series("features", [_packed(event) if event.features else None for event in events], pl.Binary),
+                pl.Series("of", [event.of for event in events], pl.String),
+                pl.Series("token", tokens, pl.Binary),
+                pl.Series("sent_at", sent_at, pl.Float64),
             ]
-        )
+        ).with_columns(pl.int_range(self._spilled_events, self._spilled_events + len(events)).alias("number"))
+        self._spilled_events += len(events)
+        frame = _with_readings(frame, events)
+        self._has_of |= frame["of"].is_not_null().any()
         for (group,), rows in frame.group_by(pl.col("item_id").hash().alias("group") % _GROUPS):
             path = self._scratch / f"{group}-{self._spills}.parquet"
             rows.write_parquet(path, compression="lz4")
@@ -80,6 +95,7 @@ class Spill:
     def write(self, folder: Path, observed_until: float, created_only: bool) -> Written:
         items = events = uncreated = 0
         totals = dict.fromkeys(COUNTED_TYPES, 0.0)
+        columns = [name for name in _EVENT_COLUMNS if name != "of" or self._has_of]
 
         def item_frames() -> Iterator[pl.DataFrame]:
             nonlocal items, uncreated
@@ -96,14 +112,18 @@ class Spill:
             nonlocal events
             for parts in self._groups():
                 created = _earliest_creates(parts).lazy().select("item_id") if created_only else None
+                repeats = _repeats(parts, self._dedupe_seconds)
+                self.repeats += len(repeats)
                 for start in range(0, len(parts), _GROUPS):
-                    rows = _scan(parts[start : start + _GROUPS]).filter(pl.col("type") != "create")
+                    rows = _scan(parts[start : start + _GROUPS])
+                    rows = rows.filter(pl.col("type") != "create", ~pl.col("number").is_in(repeats))
                     if created is not None:
                         rows = rows.join(created, "item_id", "semi", maintain_order="left")
-                    frame = rows.select(*_EVENT_COLUMNS).collect()
+                    frame = rows.select(*columns).collect()
                     events += len(frame)
+                    kinds = frame["of"].fill_null(frame["type"]) if self._has_of else frame["type"]
                     for name in totals:
-                        totals[name] += float(frame["count"].filter(frame["type"] == name).cast(pl.Float64).sum())
+                        totals[name] += float(frame["count"].filter(kinds == name).cast(pl.Float64).sum())
                     yield frame
 
         write_frames(event_frames(), folder / "events.parquet")
@@ -117,7 +137,7 @@ class Spill:
         static: list[StaticFeatures] = [
             msgspec.msgpack.decode(packed) if packed else {} for packed in table["features"]
         ]
-        until = pl.lit(observed_until, pl.Float64).alias("observed_until")
+        until = pl.max_horizontal(pl.lit(observed_until, pl.Float64), "ts").alias("observed_until")
         return table.select("item_id", pl.col("ts").alias("created_at"), until, "author_id", *self._features.of(static))
 
 
@@ -128,8 +148,36 @@ def looks_exported(path: Path) -> bool:
     except (pl.exceptions.PolarsError, OSError):
         return False
     if path.stem == "events":
-        return columns == list(_EVENT_COLUMNS.items())
+        return columns in (list(_EVENT_COLUMNS.items()), list(_EVENT_COLUMNS.items())[:-1])
     return columns[: len(_FIRST_ITEM_COLUMNS)] == list(_FIRST_ITEM_COLUMNS.items())
+
+
+def _with_readings(frame: pl.DataFrame, events: list[Event]) -> pl.DataFrame:
+    """A `totals` event becomes a row for each type that it has a reading of."""
+    is_totals = frame["type"] == "totals"
+    readings = [(row, *reading) for row in is_totals.arg_true() for reading in events[row].counts_by_type().items()]
+    if not readings:
+        return frame
+    rows, of, counts = zip(*readings, strict=True)
+    expanded = frame[list(rows)].with_columns(
+        pl.Series("of", of, pl.String), pl.Series("count", counts, pl.Int64), span_seconds=pl.lit(0.0)
+    )
+    return pl.concat([frame.filter(~is_totals), expanded.filter(pl.col("count") >= 0)])
+
+
+def _repeats(parts: list[Path], dedupe_seconds: float) -> list[int]:
+    """The numbers of the events that the worker drops for their `event_id`."""
+    if not dedupe_seconds:
+        return []
+    identified = _scan(parts).select("token", "sent_at", "number").drop_nulls().unique("number")
+    suspects = identified.filter(pl.col("token").is_duplicated()).sort("sent_at", "number").collect()
+    counted_sent_at, repeats = dict[bytes, float](), []
+    for token, sent_at, number in suspects.iter_rows():
+        if is_repeat(counted_sent_at.get(token), sent_at, dedupe_seconds):
+            repeats.append(number)
+        else:
+            counted_sent_at[token] = sent_at
+    return repeats
 
 
 def _packed(event: Event) -> bytes:
@@ -143,5 +191,5 @@ def _scan(parts: list[Path]) -> pl.LazyFrame:
 def _earliest_creates(parts: list[Path]) -> pl.DataFrame:
     creates = _scan(parts).filter(pl.col("type") == "create").select("item_id", "ts", "author_id", "features")
     # Of tied creates the fullest wins, as in the store.
-    order = "ts", -pl.col("features").bin.size().cast(pl.Int64), "features", "author_id"
+    order = pl.col("ts") < NEAR_1970, "ts", -pl.col("features").bin.size().cast(pl.Int64), "features", "author_id"
     return creates.collect(engine="streaming").sort(order, nulls_last=True).unique("item_id", keep="first")

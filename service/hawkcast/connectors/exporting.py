@@ -78,7 +78,7 @@ async def export(
     retries, reasons, copies, late = _Retries(settings.idempotency_ttl_seconds), Counter[str](), 0, 0
     last_ts = math.inf if until is None else until
     with tempfile.TemporaryDirectory(dir=folder, prefix=".export-") as scratch:
-        spill = Spill(Path(scratch))
+        spill = Spill(Path(scratch), settings.dedupe_seconds)
         async with aclosing(_fetches(settings, on_progress, on_notice)) as fetches:
             async for records in fetches:
                 now = time.time()
@@ -87,11 +87,10 @@ async def export(
                         copies += 1
                         continue
                     sent_at = (record.timestamp or 0) / 1000
-                    good, bad = decode_message(
-                        record.value, sent_at if 0 < sent_at < now else now, now, settings.limits
-                    )
+                    sent_at = sent_at if 0 < sent_at < now else now
+                    good, bad = decode_message(record.value, sent_at, now, settings.limits)
                     kept = good if until is None else [event for event in good if event.ts <= last_ts]
-                    spill.add(kept)
+                    spill.add(kept, sent_at)
                     late += len(good) - len(kept)
                     if bad:
                         reasons.update(rejection.error.reason for rejection in bad)
@@ -110,6 +109,8 @@ async def export(
         written = spill.write(folder, spill.latest_ts if until is None else until, created_only)
         on_progress("Writing Parquet", 1, 1)
 
+    if spill.repeats:
+        on_notice(f"left out {spill.repeats:,} event(s) that repeat an event_id")
     if written.uncreated_items:
         found = f"{written.uncreated_items:,} item(s) with no create event on the topic"
         advice = "if they are older than its first message, their history is incomplete: pass --created-only"

@@ -16,7 +16,8 @@ from hawkcast.broker.sender import Sender
 from hawkcast.datasets.author_history import author_histories
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.errors import InputError, quoted
-from hawkcast.events.event import EVENT_TYPES, Event
+from hawkcast.events.event import Event, row_event
+from hawkcast.events.limits import Limits
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
 
@@ -41,7 +42,7 @@ class Pace(NamedTuple):
 
 @dataclass(frozen=True)
 class Playlist:
-    """What to send. Entry numbers run over the items' creates, then the counted events, then the items' deletes."""
+    """What to send. Entry numbers run over the items' creates, then the dataset's `rows`, then the items' deletes."""
 
     dataset: Dataset
     entries: Ints  # in time order
@@ -51,16 +52,20 @@ class Playlist:
     def __len__(self) -> int:
         return len(self.entries)
 
+    @property
+    def last_happened(self) -> int:
+        """The position of the last entry, leaving out creates after it, which may be scheduled posts."""
+        others = np.flatnonzero(self.entries >= len(self.dataset))
+        return int(others[-1]) if len(others) else -1
+
 
 def playlist_of(dataset: Dataset, until_age_seconds: float = math.inf) -> Playlist:
     """Every event, or those up to and including an age. Features need a create event, even with no `created_at`."""
     described = [bool(features or author) for features, author in zip(dataset.static, dataset.author_ids, strict=True)]
-    ts = np.concatenate(
-        [np.where(described, dataset.born_at, dataset.created_at), dataset.events.ts, dataset.deleted_at]
-    )
+    ts = np.concatenate([np.where(described, dataset.born_at, dataset.created_at), dataset.rows.ts, dataset.deleted_at])
     if until_age_seconds < math.inf:
         last_at = dataset.born_at + until_age_seconds
-        late = np.concatenate([dataset.events.ts > last_at[dataset.events.item], dataset.deleted_at > last_at])
+        late = np.concatenate([dataset.rows.ts > last_at[dataset.rows.item], dataset.deleted_at > last_at])
         ts[len(dataset) :][late] = np.nan
     entries = np.argsort(ts, kind="stable")[: np.count_nonzero(~np.isnan(ts))]
     return Playlist(dataset, entries, ts[entries], author_histories(dataset))
@@ -85,7 +90,7 @@ async def replay(
     With a `pace`, events that are already due go at once and the others as they fall due. Kafka's own record
     timestamps are left as the time of sending: historic ones would make retention delete the records.
     """
-    _refuse_future_events(line, shift_seconds, pace, settings.limits.future_seconds)
+    _refuse_future_events(line, shift_seconds, pace, settings.limits)
     sender, sent = Sender(settings, _STALL_SECONDS), 0
     try:
         await sender.connect()
@@ -106,26 +111,26 @@ async def replay(
         await sender.close()
 
 
-def _refuse_future_events(line: Playlist, shift_seconds: float, pace: Pace | None, limit_seconds: float) -> None:
+def _refuse_future_events(line: Playlist, shift_seconds: float, pace: Pace | None, limits: Limits) -> None:
     now = time.time()
     # How far an event is ahead of the clock changes slope only where the pacing starts.
     turn = int(np.searchsorted(line.ts, pace.data_time(now))) if pace else 0
-    for position in (row for row in (len(line) - 1, turn, turn - 1) if 0 <= row < len(line)):
+    for position in (row for row in (len(line) - 1, line.last_happened, turn, turn - 1) if 0 <= row < len(line)):
         ts = float(line.ts[position])
         ahead = ts + shift_seconds - (max(now, pace.wall_time(ts)) if pace else now)
-        if ahead > limit_seconds:
-            (event,) = _events(line, slice(position, position + 1), shift_seconds)
+        (event,) = _events(line, slice(position, position + 1), shift_seconds)
+        if ahead > (limit_seconds := limits.ahead_seconds(event.type)):
             raise InputError(
                 f"the {event.type} of {quoted(event.item_id)} at ts {event.ts:.15g} is {ahead:,.0f} s ahead of the "
-                f"clock, and the worker takes {limit_seconds:g} s at most, so nothing was sent: check the times and "
+                f"clock, and the worker takes {limit_seconds:,.0f} s at most, so nothing was sent: check the times and "
                 "--timezone, or pass --shift-to-now"
             )
 
 
 def _events(line: Playlist, positions: slice, shift_seconds: float) -> Iterator[Event]:
     dataset, entries = line.dataset, line.entries[positions]
-    first_delete = len(dataset) + len(dataset.events.ts)
-    counted = dataset.events.take(entries[(entries >= len(dataset)) & (entries < first_delete)] - len(dataset))
+    first_delete = len(dataset) + len(dataset.rows.ts)
+    counted = dataset.rows.take(entries[(entries >= len(dataset)) & (entries < first_delete)] - len(dataset))
     rows = zip(
         counted.item.tolist(),
         counted.type.tolist(),
@@ -144,6 +149,6 @@ def _events(line: Playlist, positions: slice, shift_seconds: float) -> Iterator[
             )
         elif entry < first_delete:
             item, code, count, span, followers = next(rows)
-            yield Event(ids[item], EVENT_TYPES[code], ts, count, span or None, followers if followers >= 0 else None)
+            yield row_event(ids[item], code, ts, count, span, followers)
         else:
             yield Event(ids[entry - first_delete], "delete", ts)

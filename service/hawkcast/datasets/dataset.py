@@ -1,14 +1,14 @@
 """Items and their full event history, in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from hawkcast.arrays import Floats, Ints
-from hawkcast.events.event import EventColumns, StaticFeatures
+from hawkcast.events.event import READING, EventColumns, StaticFeatures
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,9 @@ class Dataset:
     events: EventColumns
     # Given where these are only some of the items, so that an author's history cannot be worked out from them.
     known_histories: Floats | None = None
+    # The rows that `events` were worked out from, if some were readings, undos or strays. They are in the same order.
+    # States are folded from these, as in the service, since `events` hold what only a later reading showed.
+    reported: EventColumns | None = None
 
     def __len__(self) -> int:
         return len(self.item_ids)
@@ -36,7 +39,12 @@ class Dataset:
     @cached_property
     def first_event(self) -> Ints:
         """Item i has the events in rows `first_event[i]:first_event[i + 1]`."""
-        return np.searchsorted(self.events.item, np.arange(len(self) + 1, dtype=np.int32)).astype(np.int64)
+        return first_rows(self.events, len(self))
+
+    @property
+    def rows(self) -> EventColumns:
+        """What the service would be sent, other than creates and deletes."""
+        return self.events if self.reported is None else self.reported
 
     @cached_property
     def born_at(self) -> Floats:
@@ -51,10 +59,19 @@ class Dataset:
     def events_of(self, item: int) -> EventColumns:
         return self.events.take(slice(self.first_event[item], self.first_event[item + 1]))
 
+    def up_to(self, until: Floats) -> "Dataset":
+        """Without the events after each item's time in `until`. Ages start where they did."""
+        events = self.events.take(self.events.ts <= until[self.events.item])
+        created_at, reported = self.born_at.copy(), self.reported
+        if reported is not None:
+            reported = reported.take(reported.ts <= until[reported.item])
+            # A creation time would turn a baseline into traffic.
+            polled = np.intersect1d(reported.item[reported.type >= READING], events.item)
+            created_at[polled] = self.created_at[polled]
+        return replace(self, created_at=created_at, events=events, reported=reported)
+
     def subset(self, items: Ints) -> "Dataset":
         """The given items, in the given order, with their events."""
-        sizes = np.diff(self.first_event)[items]
-        rows = np.repeat(self.first_event[items] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         return Dataset(
             item_ids=[self.item_ids[item] for item in items],
             created_at=self.created_at[items],
@@ -63,6 +80,18 @@ class Dataset:
             author_ids=[self.author_ids[item] for item in items],
             static=[self.static[item] for item in items],
             meta=self.meta[items] if self.meta.width else self.meta,
-            events=self.events.take(rows)._replace(item=np.repeat(np.arange(len(items), dtype=np.int32), sizes)),
+            events=_rows_of(self.events, len(self), items),
             known_histories=None if self.known_histories is None else self.known_histories[items],
+            reported=None if self.reported is None else _rows_of(self.reported, len(self), items),
         )
+
+
+def first_rows(events: EventColumns, item_count: int) -> Ints:
+    return np.searchsorted(events.item, np.arange(item_count + 1, dtype=np.int32)).astype(np.int64)
+
+
+def _rows_of(events: EventColumns, item_count: int, items: Ints) -> EventColumns:
+    first_row = first_rows(events, item_count)
+    sizes = np.diff(first_row)[items]
+    rows = np.repeat(first_row[items] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    return events.take(rows)._replace(item=np.repeat(np.arange(len(items), dtype=np.int32), sizes))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints
-from hawkcast.datasets.dataset import Dataset
+from hawkcast.datasets.dataset import Dataset, first_rows
 from hawkcast.state.fold import fold_until
 from hawkcast.state.item_state import States, empty_states
 
@@ -22,11 +22,14 @@ def past_states(
 ) -> Iterator[tuple[Ints, States]]:
     """Positions in `item` and `at`, with their states, a chunk at a time so that memory stays bounded."""
     order, born_at = np.lexsort((at, item)), birth_times(dataset)
+    first_row = first_rows(dataset.rows, len(dataset))
     for start in range(0, len(order), _CHUNK_STATES):
         rows = order[start : start + _CHUNK_STATES]
         states = empty_states(len(rows))
-        states["created_at"] = states["last_at"] = born_at[item[rows]]
+        states["created_at"], states["last_at"] = dataset.created_at[item[rows]], born_at[item[rows]]
         if histories is not None:
             states["author_history"] = histories[item[rows]]
-        fold_until(states, dataset.events, dataset.first_event, item[rows].astype(np.int64), at[rows])
+        fold_until(states, dataset.rows, first_row, item[rows].astype(np.int64), at[rows])
+        # Only now, since a first reading with no creation time is a baseline.
+        states["created_at"] = born_at[item[rows]]
         yield rows, states

@@ -29,7 +29,7 @@ class ReadOptions:
     categories: tuple[str, ...] = ()  # headers of features that are text, whatever they look like
     ignored_columns: tuple[str, ...] = ()
     cumulative: bool = False
-    falling: Falling = "hold"
+    falling: Falling | None = None
     date_order: DateOrder | None = None
     time_format: str | None = None  # "unix", "excel" or a strftime pattern
     timezone: str | None = None

@@ -54,9 +54,7 @@ def as_known_at(dataset: Dataset, at: float) -> Dataset:
     np.minimum.at(observed_until, events.item[later], events.ts[later] - events.span_seconds[later])
     deleted_at = np.where(dataset.deleted_at <= at, dataset.deleted_at, np.nan)
     return replace(
-        dataset,
-        created_at=dataset.born_at,
+        dataset.up_to(np.full(len(dataset), at)),
         observed_until=np.maximum(observed_until, dataset.born_at),
         deleted_at=deleted_at,
-        events=events.take(events.ts <= at),
     )

@@ -10,7 +10,16 @@ import msgspec
 import numpy as np
 
 from hawkcast.errors import InputError, TooLarge, quoted
-from hawkcast.events.event import AUTHOR_HISTORY_SIZE, EVENT_TYPES, MAX_HISTORY_VALUE, Event, FeatureValue
+from hawkcast.events.event import (
+    AUTHOR_HISTORY_SIZE,
+    COUNTED_TYPES,
+    EVENT_TYPES,
+    MAX_HISTORY_VALUE,
+    NO_READING,
+    CountedType,
+    Event,
+    FeatureValue,
+)
 from hawkcast.events.limits import MAX_COUNT, Limits
 from hawkcast.events.times import LATEST_SECONDS, parse_time
 
@@ -148,17 +157,55 @@ def check_event(event: Event, received_at: float, now: float, limits: Limits) ->
     if type(item_id) is not str or not 0 < len(item_id) * _MAX_UTF8_BYTES_PER_CHAR <= limits.id_bytes:
         event.item_id = check_id(item_id, "item_id", limits)
     if ts is None:
-        event.ts = received_at
+        ts = event.timestamp
+        event.ts = received_at if ts is None else _check_timestamp(ts)
     elif isinstance(ts, str) or not 0 <= ts < LATEST_SECONDS:
         event.ts = parse_time(ts)
-    if event.ts > now + limits.future_seconds:
-        ahead = f"{event.ts - now:.0f} s ahead of the clock"
-        raise InputError(f"ts {quoted(ts)} is {ahead}; the limit is {limits.future_seconds:g} s", "future_timestamp")
-    if event.type == "create":
+    kind = event.type
+    if event.ts > now + limits.future_seconds and event.ts > now + limits.ahead_seconds(kind):
+        ahead = f"{event.ts - now:.0f} s ahead of the clock; the limit is {limits.ahead_seconds(kind):.15g} s"
+        raise InputError(f"ts {quoted(ts)} is {ahead}", "future_timestamp")
+    if kind == "create":
         _check_create(event, limits)
     elif event.author_id is not None or event.features is not None or event.author_history is not None:
         event.author_id = event.features = event.author_history = None
+    event.totals = _check_totals(event.totals) if kind == "totals" else None
+    event.of = _check_counted_type(event.of, "an undo's `of`") if kind == "undo" else None
+    event.timestamp = None
+    if event.event_id is not None:
+        event.event_id = _as_text(event.event_id) or None
     return event
+
+
+def _check_timestamp(value: object) -> float:
+    if not isinstance(value, str | int | float) or isinstance(value, bool):
+        raise InputError(f"timestamp {quoted(value)} is neither Unix time nor RFC 3339 (2025-12-21T06:54:20Z)")
+    return parse_time(value, "timestamp")
+
+
+def _check_counted_type(name: object, place: str) -> CountedType:
+    for known in COUNTED_TYPES:
+        if name == known:
+            return known
+    found = "missing" if name is None else quoted(name)
+    raise InputError(f"{place} is {found}: use one of {', '.join(COUNTED_TYPES)}")
+
+
+def _check_totals(totals: object) -> dict[CountedType, float]:
+    if not isinstance(totals, dict) or not totals:
+        raise InputError('a totals event needs its running totals, as in "totals": {"view": 1200}')
+    checked: dict[CountedType, float] = {}
+    for name, given in totals.items():
+        total = NO_READING if given is None else given
+        if type(total) not in (int, float) or not NO_READING <= total <= MAX_COUNT or total % 1:
+            allowed = f"use a whole number from 0 to {MAX_COUNT}, or null if it is not known"
+            raise InputError(f"totals: {quoted(name)} is {quoted(total)}; {allowed}")
+        checked[_check_counted_type(name, "a name in totals")] = int(total)
+    return checked
+
+
+def _as_text(value: object) -> str:
+    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
 
 
 def check_id(value: str | int, name: str, limits: Limits) -> str:

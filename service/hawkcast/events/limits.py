@@ -16,7 +16,12 @@ class Limits:
     features_total_bytes: int = 4096
     json_depth: int = 32
     future_seconds: float = 300.0
+    scheduled_seconds: float = 366 * 86400.0
     body_bytes: int = 8 * 2**20
     body_events: int = 50_000
     batch_items: int = 1000
     batch_horizons: int = 64
+
+    def ahead_seconds(self, event_type: str) -> float:
+        """How far an event may be ahead of the clock. A create that is ahead is a scheduled post."""
+        return max(self.future_seconds, self.scheduled_seconds if event_type == "create" else 0)

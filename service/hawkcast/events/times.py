@@ -8,6 +8,9 @@ from hawkcast.errors import InputError, quoted
 
 MINUTE, HOUR, DAY, WEEK = 60, 3600, 86400, 604800
 LATEST_SECONDS = 10**11
+# An unset clock says 0, and seconds taken for milliseconds say about 20 days. Such a time is a stray on an item that
+# also has times from decades later. On its own it is fine: some data counts its time from zero.
+NEAR_1970, FAR_FROM_1970 = 31 * DAY, 20 * 365 * DAY
 
 _UNIT_SECONDS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": 1}
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkcast.arrays import Floats, Ints
-from hawkcast.events.event import TYPE_CODES, Event
+from hawkcast.events.event import READING, TYPE_CODES, UNDO, Event
 
 MAX_ROWS = 4096
 
@@ -34,7 +34,10 @@ _KEPT_RECORDS = 32
 
 def pack_event(event: Event) -> bytes:
     followers = math.nan if event.followers is None else event.followers
-    return _pack(event.ts, event.count, event.span_seconds or 0.0, followers, 0.0, 1.0, TYPE_CODES[event.type])
+    if (code := TYPE_CODES[event.type]) < UNDO:
+        return _pack(event.ts, event.count, event.span_seconds or 0.0, followers, 0.0, 1.0, code)
+    counts = event.counts_by_type().items()
+    return b"".join(_pack(event.ts, count, 0.0, followers, 0.0, 1.0, code + TYPE_CODES[of]) for of, count in counts)
 
 
 def squeeze(rows: EventRows, wanted: int = MAX_ROWS * 3 // 4) -> EventRows:
@@ -48,7 +51,9 @@ def squeeze(rows: EventRows, wanted: int = MAX_ROWS * 3 // 4) -> EventRows:
         cost = (rows["merged"][:-1] + rows["merged"][1:]) * (rows["ts"][1:] - np.minimum(starts[:-1], starts[1:]))
         # Lanes mix only if an item has thousands of them, and types never do.
         cost[lanes[:-1] != lanes[1:]] = np.finfo(np.float64).max
-        cost[rows["type"][:-1] != rows["type"][1:]] = np.inf
+        is_first = np.diff(rows["type"], prepend=0) != 0
+        # A counter's first reading may be a baseline.
+        cost[is_first[1:] | (is_first & (rows["type"] >= READING))[:-1]] = np.inf
         chosen = np.zeros(len(cost), np.bool_)
         chosen[np.argsort(cost, kind="stable")[: min(surplus, len(rows) // 4 + 1)]] = True
         # Of a run of chosen pairs, every second one, so that no row merges twice in a pass.
@@ -97,4 +102,7 @@ def _merge(earlier: EventRows, later: EventRows) -> EventRows:
     rows["followers"], rows["span_seconds"] = mean("followers", "count"), mean("span_seconds", "merged")
     rows["count"] += earlier["count"]
     rows["merged"] += earlier["merged"]
+    # Of two running totals, the later says all.
+    is_reading = later["type"] >= READING
+    rows[is_reading] = later[is_reading]
     return rows

@@ -12,10 +12,11 @@ from hawkcast.state.authors import as_stored, id_hash
 from hawkcast.state.item_state import State
 from hawkcast.store.profiles import Profile, pack_statics
 
-# A retry follows its first attempt closely, so an item remembers only its latest keyed messages.
+# A retry follows its first attempt closely, so an item remembers only its latest keyed messages and event ids.
 _KEPT_TOKENS = 256
 _TOKEN = struct.Struct("<8sd")
 _FIXED_BYTES = 200
+_SPAN_ROUNDING_SECONDS = 60
 
 
 class SampledItem(msgspec.Struct, gc=False, omit_defaults=True):
@@ -29,8 +30,11 @@ class SampledItem(msgspec.Struct, gc=False, omit_defaults=True):
     first_at: float = math.inf  # the start of its earliest counted event
     last_at: float = -math.inf
     deleted_at: float = math.inf
+    last_deleted_at: float = -math.inf
+    restored_at: float = -math.inf
     closed_at: float = math.inf  # what came after this was lost in a gap in the log
     is_looked_up: bool = False
+    is_polled: bool = False
     # From the item's record, which holds what came before the learner first saw it too.
     recorded_created_at: float = math.inf
     recorded_first_at: float = math.inf
@@ -48,25 +52,38 @@ class SampledItem(msgspec.Struct, gc=False, omit_defaults=True):
         return created_at if created_at < math.inf else min(self.first_at, self.recorded_first_at, self.deleted_at)
 
     @property
+    def gone_at(self) -> float:
+        """When it was deleted, unless it has been restored."""
+        if self.restored_at == -math.inf:
+            return self.deleted_at
+        return self.last_deleted_at if self.last_deleted_at >= self.restored_at else math.inf
+
+    @property
     def missed_its_start(self) -> bool:
-        return self.recorded_created_at < self.created_at or self.recorded_first_at < self.first_at
+        # A first reading of running totals reaches back to the create, give or take the rounding of its span.
+        first_at = min(self.first_at, self.created_at - _SPAN_ROUNDING_SECONDS) if self.is_polled else self.first_at
+        return self.recorded_created_at < self.created_at or self.recorded_first_at < first_at
 
     @property
     def size_bytes(self) -> int:
         return _FIXED_BYTES + len(self.packed_statics) + len(self.tokens) + len(self.rows)
 
-    def add(self, event: Event) -> None:
-        if event.ts > self.last_at:
+    def add(self, event: Event, sent_at: float) -> None:
+        # A scheduled post must not move the stream's clock.
+        if event.ts > self.last_at and (event.type != "create" or event.ts <= sent_at):
             self.last_at = event.ts
         if event.type == "create":
             self._create(event)
         elif event.type == "delete":
-            self.deleted_at = min(self.deleted_at, event.ts)
+            self.deleted_at, self.last_deleted_at = min(self.deleted_at, event.ts), max(self.last_deleted_at, event.ts)
+        elif event.type == "restore":
+            self.restored_at = max(self.restored_at, event.ts)
         else:
             # In the precision of the fold.
             start = event.ts - float(np.float32(event.span_seconds)) if event.span_seconds else event.ts
             if start < self.first_at:
                 self.first_at = start
+            self.is_polled |= event.type == "totals"
             self.rows += pack_event(event)
 
     def make_room(self) -> bool:

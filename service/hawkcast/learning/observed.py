@@ -9,6 +9,7 @@ import polars as pl
 
 from hawkcast.arrays import Floats
 from hawkcast.datasets.dataset import Dataset
+from hawkcast.datasets.settling import settled
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE, EventColumns
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.learning.event_rows import MAX_ROWS, ROW, spread
@@ -26,13 +27,16 @@ _WARM_UP_SECONDS, _WARM_UP_SHARE = DAY, 0.25
 def observed_dataset(items: Mapping[str, SampledItem], watermark: float, target_code: int) -> Dataset:
     """Oldest first. `items` are a sample's usable ones."""
     ids = sorted(items, key=lambda item_id: (items[item_id].born_at, item_id))
-    dataset = _whole_dataset(ids, [items[item_id] for item_id in ids])
-    born_at, events = dataset.born_at, dataset.events
+    dataset, _ = settled(_whole_dataset(ids, [items[item_id] for item_id in ids]))
+    dataset = dataset.subset(placed := np.flatnonzero(~np.isnan(dataset.born_at)))
+    ids, born_at = [ids[item] for item in placed], dataset.born_at
+    if not ids:
+        return dataset
 
     starts, ends = _active_stretches(dataset)
     stretch = np.searchsorted(starts, born_at, side="right") - 1
     until = np.minimum(ends[stretch], [min(items[item_id].closed_at, watermark) for item_id in ids])
-    dataset = replace(dataset, created_at=born_at, events=events.take(events.ts <= until[events.item]))
+    dataset = dataset.up_to(until)
     # A feed can stop reporting an item while the stream goes on. Training infers that, as it does for files.
     until = np.minimum(until, read_timeline(dataset, target_code).known_until)
 
@@ -51,7 +55,7 @@ def _whole_dataset(ids: list[str], items: list[SampledItem]) -> Dataset:
     columns = (
         np.concatenate([rows[name] for rows in parts]) for name in ("type", "ts", "count", "span_seconds", "followers")
     )
-    created_at, deleted_at = np.array([(item.created_at, item.deleted_at) for item in items]).T
+    created_at, deleted_at = np.array([(item.created_at, item.gone_at) for item in items]).T
     return Dataset(
         item_ids=ids,
         created_at=np.where(np.isinf(created_at), np.nan, created_at),

@@ -17,6 +17,7 @@ import msgspec
 import numpy as np
 
 from hawkcast.events.event import Event
+from hawkcast.events.repeats import repeat_token
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.learning.item import SampledItem
 from hawkcast.settings import Settings
@@ -53,18 +54,19 @@ class Sample:
         # The items that differ from what is stored, each with how many bytes of its rows do not.
         self.unsaved: dict[str, int] = {}
         self._max_items, self._retry_seconds = settings.learn_sample_items, settings.idempotency_ttl_seconds
+        self._dedupe_seconds = settings.dedupe_seconds
         self._lots = {item_id: _lot(item_id) for item_id in items}
         self._highest_lot = 1.0
         self.trim()
 
     def add_message(self, events: Sequence[Event], sent_at: float, once_token: bytes | None = None) -> None:
-        token = once_token and blake2b(once_token, digest_size=8).digest()
+        token = once_token and _short(once_token)
         takers: dict[str, SampledItem | None] = {}
         for event in events:
             if (item_id := event.item_id) not in takers:
                 takers[item_id] = self._taker(item_id, sent_at, token)
-            if item := takers[item_id]:
-                item.add(event)
+            if (item := takers[item_id]) and not self._is_repeat(item, event, sent_at):
+                item.add(event, sent_at)
         for item_id, item in takers.items():
             if item and item.make_room():
                 self.unsaved[item_id] = 0
@@ -81,7 +83,8 @@ class Sample:
         """Drop what there is no room for, and set how low a new item's lot must be."""
         ids, count = list(self.items), len(self.items)
         born_at = np.fromiter((item.born_at for item in self.items.values()), float, count)
-        ages = (_reached(born_at.tolist()) - born_at).clip(0)
+        newest_birth = min(_reached(born_at.tolist()), self.clock())  # scheduled posts are born ahead of the clock
+        ages = (newest_birth - born_at).clip(0)
         ranks = np.fromiter(map(self._lots.__getitem__, ids), float, count) * (1 + ages / HALF_AGE_SECONDS) ** 2
         order = np.argsort(ranks)
         used_bytes = np.fromiter((item.size_bytes for item in self.items.values()), float, count)[order].cumsum()
@@ -130,6 +133,11 @@ class Sample:
 
         return is_whole
 
+    def _is_repeat(self, item: SampledItem, event: Event, sent_at: float) -> bool:
+        if event.event_id is None or not self._dedupe_seconds:
+            return False
+        return item.is_retry(_short(repeat_token(event)), sent_at, self._dedupe_seconds)
+
     def _taker(self, item_id: str, sent_at: float, token: bytes | None) -> SampledItem | None:
         """The item, if it is in the sample or joins it now, and is to take this message."""
         if (item := self.items.get(item_id)) is None:
@@ -140,6 +148,10 @@ class Sample:
             return None
         self.touch(item_id)
         return item
+
+
+def _short(token: bytes) -> bytes:
+    return blake2b(token, digest_size=8).digest()
 
 
 def _lot(item_id: str) -> float:

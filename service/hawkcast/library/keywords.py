@@ -47,7 +47,7 @@ def read_options(keywords: Mapping[str, Any], limits: Limits, on_notice: Callabl
         categories=tuple(map(header_of, listed(given.get("categories")))),
         ignored_columns=tuple(map(header_of, listed(given.get("ignore_columns")))),
         cumulative=switch(given.get("cumulative"), "cumulative"),
-        falling=choice(given.get("falling", "hold"), "--falling", get_args(Falling)),
+        falling=choice(given["falling"], "--falling", get_args(Falling)) if given.get("falling") else None,
         date_order=None if order is None else choice(order, "--date-order", get_args(DateOrder)),
         time_format=texts["time_format"],
         timezone=texts["timezone"],

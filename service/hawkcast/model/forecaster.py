@@ -21,7 +21,7 @@ from hawkcast.model.trees import load_trees
 from hawkcast.shapes import Contribution
 from hawkcast.state.feature_names import COLUMN
 from hawkcast.state.features import temporal_features
-from hawkcast.state.item_state import States, ages_seconds
+from hawkcast.state.item_state import States, ages_seconds, shown_counts
 
 
 class Forecaster:
@@ -46,7 +46,7 @@ class Forecaster:
         """Each item's curve as of a time no earlier than its latest event. This evaluates the trees once."""
         at = _times(states, statics, at)
         temporal = temporal_features(states, at, self._target_code)
-        observed = states["counts"][:, self._target_code].copy()
+        observed = shown_counts(states)[:, self._target_code].copy()
         return self._curves(observed, ages_seconds(states, at), temporal, statics)
 
     def curves_of_features(self, temporal: Floats, statics: Sequence[StaticFeatures]) -> Curves:

@@ -22,6 +22,7 @@ from hawkcast.state.item_state import (
     born_at,
     window_count,
 )
+from hawkcast.state.likely_history import has_plain_history, rewrite_history
 from hawkcast.state.rates import AGE_FLOOR_SECONDS, after_silence, at_scale, exposure_seconds, fill_log_rates
 
 TEMPORAL_FEATURES: tuple[str, ...] = tuple(feature.name for feature in FEATURES)
@@ -55,6 +56,9 @@ def _write_rows(rows: Floats, states: States, times: Floats, target: int) -> Non
     log_rates, scratch = np.empty(SCALES), np.empty((2, SCALES))
     for item in range(len(states)):
         state, row, at = states[item], rows[item], times[item]
+        if not has_plain_history(state):
+            state = states[item : item + 1].copy()[0]
+            rewrite_history(state, at)
         row[:] = np.nan
         age = age_seconds(state, at)
         silence = min(max(at - state.last_at, 0.0), age)

@@ -5,29 +5,30 @@ import math
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints, compiled
-from hawkcast.events.event import CREATE, DELETE, EventColumns
-from hawkcast.state.item_state import (
-    BUCKET_SECONDS,
-    BUCKETS,
-    DECAY_SECONDS,
-    FOLLOWER_CHANNEL,
-    MAX_BUCKET_COUNT,
-    RINGS,
-    SCALES,
-    TYPES,
-    State,
-    States,
-)
+from hawkcast.events.event import CREATE, DELETE, READING, RESTORE, UNDO, EventColumns
+from hawkcast.events.times import FAR_FROM_1970, NEAR_1970
+from hawkcast.state.counters import date_baseline, read_counter
+from hawkcast.state.item_state import TYPES, State, States
+from hawkcast.state.traffic import add_traffic, advance
+
+
+def fold(states: States, events: EventColumns) -> None:
+    """Add events, in any order, to the states that `events.item` points at."""
+    if events.type.max(initial=0) >= READING:
+        # Readings go last and in time order, so that none of them is late. Of those at one instant the highest stands.
+        is_reading = events.type >= READING
+        events = events.take(np.lexsort((-events.counts * is_reading, events.ts * is_reading, is_reading)))
+    _fold(states, events)
 
 
 @compiled
-def fold(states: States, events: EventColumns) -> None:
-    """Add events, in any order, to the states that `events.item` points at."""
+def _fold(states: States, events: EventColumns) -> None:
     latest = np.full(len(states), -np.inf)
     for row in range(len(events.item)):
-        latest[events.item[row]] = max(latest[events.item[row]], events.ts[row])
+        if events.type[row] < TYPES:
+            latest[events.item[row]] = max(latest[events.item[row]], events.ts[row])
     for item in range(len(states)):
-        _advance(states[item], latest[item])
+        _advance_once(states[item], latest[item])
     for row in range(len(events.item)):
         _add(states[events.item[row]], events, row)
 
@@ -50,86 +51,96 @@ def _fold_until(states: States, events: EventColumns, first_event: Ints, item: I
         else:
             start = first_event[item[query]]
         stop = start + np.searchsorted(events.ts[start : first_event[item[query] + 1]], at[query], side="right")
-        if stop > start:
-            _advance(states[query], events.ts[stop - 1])
+        if stop > start and events.type[stop - 1] < TYPES:
+            _advance_once(states[query], events.ts[stop - 1])
         for row in range(start, stop):
             _add(states[query], events, row)
         previous, start = query, int(stop)
 
 
 @compiled
-def _advance(state: State, to: float) -> None:
-    """Move the state's clock forward, ageing what it holds."""
-    if to <= state.last_at:
-        return
-    if math.isfinite(state.last_at):
-        elapsed = to - state.last_at
-        for scale in range(SCALES):
-            kept = math.exp(-elapsed / DECAY_SECONDS[scale])
-            for channel in range(TYPES + 1):
-                state.decayed[channel, scale] *= kept
-        for code in range(TYPES):
-            state.age_sums[code] += state.counts[code] * elapsed
-        for ring in range(RINGS):
-            shift = math.floor(to / BUCKET_SECONDS[ring]) - math.floor(state.last_at / BUCKET_SECONDS[ring])
-            if shift > 0:
-                for code in range(TYPES):
-                    for bucket in range(BUCKETS - 1, -1, -1):
-                        moved = state.windows[code, ring, bucket - shift] if bucket >= shift else 0.0
-                        state.windows[code, ring, bucket] = moved
-    state.last_at, state.latest_span_seconds = to, 0.0
+def _advance_once(state: State, to: float) -> None:
+    """Ageing is the costly part, so it is done for the latest event, and not for each."""
+    if math.isfinite(to) and not _is_stray(state, to):
+        advance(state, to)
 
 
 @compiled
 def _add(state: State, events: EventColumns, row: int) -> None:
-    """Add one event that is no later than the state's clock. A span's count is spread evenly over it."""
-    code, ts = events.type[row], events.ts[row]
-    if code == DELETE:
-        state.deleted = True
+    code, ts, count = int(events.type[row]), events.ts[row], events.counts[row]
+    followers, is_stray = np.float64(events.followers[row]), _is_stray(state, ts)
+    if code < TYPES:
+        if is_stray:
+            state.carried[code] += count
+        else:
+            add_traffic(state, code, ts, count, np.float64(events.span_seconds[row]), followers)
         return
+
+    if math.isinf(state.first_at) and not is_stray and (ts < state.last_at or math.isinf(state.last_at)):
+        state.last_at = ts
     if code == CREATE:
-        if math.isnan(state.created_at) or ts < state.created_at:
-            state.created_at = ts
+        _create(state, ts, is_stray)
+    elif code == DELETE:
+        state.deleted_at = max(state.deleted_at, ts)
+        state.deleted = state.deleted_at >= state.restored_at
+    elif code == RESTORE:
+        state.restored_at = max(state.restored_at, ts)
+        state.deleted = state.deleted_at >= state.restored_at
+    elif UNDO <= code < UNDO + TYPES:
+        state.undone[code - UNDO] += count
+    elif code >= READING and not is_stray:
+        _read(state, code - READING, ts, count, followers)
+
+
+@compiled
+def _create(state: State, ts: float, is_stray: bool) -> None:
+    if is_stray:
+        if state.created_at < NEAR_1970:
+            state.created_at = np.nan
         return
+    if not state.created_at <= ts:
+        state.created_at = ts
+    for code in range(TYPES):
+        growth = date_baseline(state.counters[code], state.created_at)
+        if growth.count >= 0:
+            add_traffic(state, code, growth.ts, growth.count, growth.span_seconds, np.nan)
+            state.carried[code] -= growth.count
 
-    count, span, followers = events.counts[row], np.float64(events.span_seconds[row]), np.float64(events.followers[row])
-    age = state.last_at - ts
-    state.first_at = min(state.first_at, ts - span)
-    state.longest_span_seconds = max(state.longest_span_seconds, span)
-    if age == 0:
-        state.latest_span_seconds = max(state.latest_span_seconds, span)
-    if count == 0:
-        return
-    state.counts[code] += count
-    state.age_sums[code] += count * (age + span / 2)
 
-    if math.isnan(followers):
-        followers = np.float64(0)
-    else:
-        state.follower_events += count
-        state.follower_sum += count * followers
-        state.follower_log_sum += count * math.log1p(followers)
-        state.follower_max = max(state.follower_max, followers)
+@compiled
+def _read(state: State, code: int, ts: float, total: float, followers: float) -> None:
+    counter = state.counters[code]
+    uncounted = counter.total - state.counts[code]
+    growth, false = read_counter(counter, total, ts, state.created_at)
+    if false.count > 0:
+        add_traffic(state, code, false.ts, -false.count, false.span_seconds, followers)
+    if growth.count >= 0:
+        add_traffic(state, code, growth.ts, growth.count, growth.span_seconds, followers)
+    state.carried[code] += counter.total - state.counts[code] - uncounted
 
-    for scale in range(SCALES):
-        weight = count * math.exp(-age / DECAY_SECONDS[scale])
-        if span > 0:
-            relative_span = span / DECAY_SECONDS[scale]
-            weight *= -math.expm1(-relative_span) / relative_span
-        state.decayed[code, scale] += weight
-        state.decayed[FOLLOWER_CHANNEL, scale] += weight * followers
 
-    for ring in range(RINGS):
-        width = BUCKET_SECONDS[ring]
-        newest = math.floor(state.last_at / width)
-        left = count
-        for bucket in range(newest - math.floor(ts / width), BUCKETS):
-            # Whole numbers add exactly, so the buckets do not depend on the order of events.
-            seconds_before = (newest - bucket) * width - (ts - span)
-            earlier = min(left, np.rint(count * seconds_before / span)) if span > 0 and seconds_before > 0 else 0.0
-            state.windows[code, ring, bucket] = min(
-                state.windows[code, ring, bucket] + (left - earlier), MAX_BUCKET_COUNT
-            )
-            left = earlier
-            if left == 0:
-                break
+@compiled
+def _is_stray(state: State, ts: float) -> bool:
+    """Whether this is an unset clock's time, on an item that has real ones. The first real one ends earlier strays."""
+    if ts < NEAR_1970:
+        return bool(state.last_at > FAR_FROM_1970)
+    if ts > FAR_FROM_1970 and -math.inf < state.last_at < NEAR_1970:
+        _forget_times(state)
+    return False
+
+
+@compiled
+def _forget_times(state: State) -> None:
+    """What was counted stays in the counts, but is no longer traffic. Readings are dropped."""
+    for code in range(TYPES):
+        counter = state.counters[code]
+        state.carried[code] += state.counts[code] - counter.total
+        state.counts[code] = state.age_sums[code] = counter.total = counter.baseline = 0.0
+        counter.read_at = -math.inf
+    state.windows.fill(0.0)
+    state.decayed.fill(0.0)
+    state.follower_events = state.follower_sum = state.follower_log_sum = state.follower_max = 0.0
+    state.longest_span_seconds = state.latest_span_seconds = 0.0
+    state.first_at, state.last_at = math.inf, -math.inf
+    if state.created_at < NEAR_1970:
+        state.created_at = np.nan

@@ -1,6 +1,7 @@
 """Item state: everything that is remembered about an item's events, in a size that does not grow.
 
-No statistic depends on the order in which events arrive, or on the model.
+No statistic depends on the model. None depends on the order in which events arrive, except that a reading of running
+totals adds no traffic if it comes after a newer one.
 """
 
 import math
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from hawkcast.arrays import Floats, compiled
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE, COUNTED_TYPES
 from hawkcast.events.times import DAY, HOUR, MINUTE
+from hawkcast.state.counters import COUNTER
 
 TYPES = len(COUNTED_TYPES)
 
@@ -33,8 +35,9 @@ STATE = np.dtype(
     [
         ("created_at", "f8"),  # NaN until a create event
         ("first_at", "f8"),  # start of the earliest counted event; infinite without one
-        ("last_at", "f8"),  # the latest event; windows, decayed and age_sums stand as of this time
-        ("counts", "f8", (TYPES,)),
+        # The latest traffic; windows, decayed and age_sums stand as of this time. Until there is any, the first event.
+        ("last_at", "f8"),
+        ("counts", "f8", (TYPES,)),  # of traffic; users see `shown_counts`
         ("windows", "f8", (TYPES, RINGS, BUCKETS)),
         ("decayed", "f8", (TYPES + 1, SCALES)),  # Σ count · exp(−age / scale); the last row is weighted by followers
         ("age_sums", "f8", (TYPES,)),  # Σ count · age: the sum of event times, measured back from last_at
@@ -44,6 +47,11 @@ STATE = np.dtype(
         ("follower_max", "f8"),
         ("longest_span_seconds", "f8"),
         ("latest_span_seconds", "f8"),  # the longest of the spans that end at last_at
+        ("carried", "f8", (TYPES,)),  # in the count but not traffic: baselines and stray times, less cuts
+        ("undone", "f8", (TYPES,)),
+        ("deleted_at", "f8"),  # the latest delete and restore; minus infinity without one
+        ("restored_at", "f8"),
+        ("counters", COUNTER, (TYPES,)),
         ("author", "u8"),  # a hash of the author's id; 0 without one
         ("author_history", "f8", (AUTHOR_HISTORY_SIZE,)),
         ("deleted", "?"),
@@ -55,10 +63,31 @@ State = Any  # one element of States, inside compiled code
 
 _EMPTY = np.zeros(1, STATE)
 _EMPTY["created_at"], _EMPTY["first_at"], _EMPTY["last_at"] = np.nan, np.inf, -np.inf
+_EMPTY["deleted_at"] = _EMPTY["restored_at"] = _EMPTY["counters"]["read_at"] = -np.inf
 
 
 def empty_states(count: int) -> States:
     return _EMPTY.repeat(count)
+
+
+@compiled
+def shown_counts(states: States) -> Floats:
+    """Each item's count of each type, as its platform would show it."""
+    counts = np.empty((len(states), TYPES))
+    for item in range(len(states)):
+        state = states[item]
+        for code in range(TYPES):
+            counts[item, code] = max(state.counts[code] + state.carried[code] - state.undone[code], 0.0)
+    return counts
+
+
+@compiled
+def latest_traffic_at(states: States) -> Floats:
+    """The earliest time as of which each item can be forecast. Minus infinity for one with no traffic yet."""
+    times = np.empty(len(states))
+    for item in range(len(states)):
+        times[item] = states[item].last_at if math.isfinite(states[item].first_at) else -math.inf
+    return times
 
 
 @compiled

@@ -1,7 +1,10 @@
 """The bytes of the records in Redis. The Lua scripts take their offsets from here.
 
 An item's record is a fixed-size part, then its static features as MessagePack. The size is chosen so that the record
-and ten static features fit Redis's 768-byte allocation class.
+and ten static features fit Redis's 768-byte allocation class. That is version 1.
+
+Version 2 has a second fixed-size part before the features, for what running totals, undos, deletes and restores need.
+It is written only for an item that has had one of those, so the others cost no more and any release can read them.
 """
 
 from collections.abc import Sequence
@@ -17,7 +20,7 @@ from hawkcast.events.event import AUTHOR_HISTORY_SIZE, FeatureValue, StaticFeatu
 from hawkcast.state.authors import HISTORY_STEP
 from hawkcast.state.item_state import BUCKETS, RINGS, STATE, TYPES, States, empty_states
 
-RECORD_VERSION = 1
+PLAIN_VERSION, RECORD_VERSION = 1, 2
 STAMP_BYTES = 6
 AUTHOR_VERSION = b"\x01"
 
@@ -35,7 +38,8 @@ def _columns(first_field: str, next_field: str) -> tuple[int, int]:
 # Runs of STATE's numbers, by how they are stored.
 _EXACT, _EXACT_END = _columns("created_at", "windows")
 _WINDOWS, _WINDOWS_END = _columns("windows", "decayed")
-_REALS, _REALS_END = _columns("decayed", "author")
+_REALS, _REALS_END = _columns("decayed", "carried")
+_EXTRA, _EXTRA_END = _columns("carried", "author")
 
 RECORD = np.dtype(
     [
@@ -51,6 +55,7 @@ RECORD = np.dtype(
     ]
 )
 FIXED_BYTES = RECORD.itemsize
+EXTENDED_BYTES = FIXED_BYTES + 8 * (_EXTRA_END - _EXTRA)
 STAMP = field_bytes(RECORD, "stamp")
 
 # An author's record is AUTHOR_VERSION, and then one of these for each of their latest items.
@@ -89,21 +94,31 @@ def decode_records(values: Sequence[bytes | None]) -> Records:
     """The states in stored records. A missing record is an empty state."""
     present = [_EMPTY_RECORD if value is None else value for value in values]
     fixed = b"".join([value[:FIXED_BYTES] for value in present])
-    if len(fixed) != FIXED_BYTES * len(present) or fixed[::FIXED_BYTES].count(RECORD_VERSION) != len(present):
+    extended: list[int] = []
+    if len(fixed) != FIXED_BYTES * len(present) or fixed[::FIXED_BYTES].count(PLAIN_VERSION) != len(present):
         for value in present:
             check_record(value)
-    states = np.zeros(len(present), STATE)
+        extended = [row for row, value in enumerate(present) if value[0] != PLAIN_VERSION]
+    states, tails = np.zeros(len(present), STATE), [value[FIXED_BYTES:] for value in present]
     _unpack(np.frombuffer(fixed, RECORD), states, _numbers(states))
-    return Records(states, [value[FIXED_BYTES:] for value in present])
+    if extended:
+        extras = b"".join([present[row][FIXED_BYTES:EXTENDED_BYTES] for row in extended])
+        _numbers(states)[extended, _EXTRA:_EXTRA_END] = np.frombuffer(extras, "<f8").reshape(len(extended), -1)
+        for row in extended:
+            tails[row] = present[row][EXTENDED_BYTES:]
+    return Records(states, tails)
 
 
 def encode_records(records: Records, stamp: bytes) -> list[bytes]:
     packed = np.empty(len(records.states), RECORD)
     packed["stamp"] = np.frombuffer(stamp, np.uint8)
-    _pack(records.states, _numbers(records.states), packed)
+    numbers, tails = _numbers(records.states), list(records.packed_statics)
+    _pack(records.states, numbers, packed)
+    for row in np.flatnonzero(packed["version"] != PLAIN_VERSION).tolist():
+        tails[row] = numbers[row, _EXTRA:_EXTRA_END].astype("<f8").tobytes() + tails[row]
     fixed = packed.tobytes()
     starts = range(0, len(fixed), FIXED_BYTES)
-    return [fixed[at : at + FIXED_BYTES] + tail for at, tail in zip(starts, records.packed_statics, strict=True)]
+    return [fixed[at : at + FIXED_BYTES] + tail for at, tail in zip(starts, tails, strict=True)]
 
 
 def stamps_of(values: Sequence[bytes | None]) -> bytes:
@@ -117,7 +132,7 @@ def check_record(value: bytes) -> None:
             f"a state record has format version {value[0]}, and this release reads up to {RECORD_VERSION}: "
             "upgrade hawkcast"
         )
-    if len(value) < FIXED_BYTES or value[0] != RECORD_VERSION:
+    if not value or value[0] < PLAIN_VERSION or len(value) < (FIXED_BYTES, EXTENDED_BYTES)[value[0] - PLAIN_VERSION]:
         raise UnreadableRecord(f"a value of {len(value)} bytes under an item's key is not a state record")
 
 
@@ -125,12 +140,18 @@ def _numbers(states: States) -> Floats:
     return states.view(np.float64).reshape(len(states), STATE.itemsize // 8)
 
 
+_NO_EXTRAS = _numbers(empty_states(1))[0, _EXTRA:_EXTRA_END].copy()
+
+
 @compiled
 def _pack(states: States, numbers: Floats, packed: NDArray[np.void]) -> None:
     bits = numbers.view(np.int64)
     for row in range(len(states)):
         state, record = states[row], packed[row]
-        record.version, record.deleted, record.author = RECORD_VERSION, state.deleted, state.author
+        record.version, record.deleted, record.author = PLAIN_VERSION, state.deleted, state.author
+        for index in range(_EXTRA_END - _EXTRA):
+            if numbers[row, _EXTRA + index] != _NO_EXTRAS[index]:
+                record.version = RECORD_VERSION
         for index in range(_EXACT_END - _EXACT):
             record.exact[index] = numbers[row, _EXACT + index]
         for index in range(_WINDOWS_END - _WINDOWS):
@@ -149,6 +170,8 @@ def _unpack(packed: NDArray[np.void], states: States, numbers: Floats) -> None:
     for row in range(len(states)):
         state, record = states[row], packed[row]
         state.deleted, state.author = record.deleted != 0, record.author
+        for index in range(_EXTRA_END - _EXTRA):
+            numbers[row, _EXTRA + index] = _NO_EXTRAS[index]
         for index in range(_EXACT_END - _EXACT):
             numbers[row, _EXACT + index] = record.exact[index]
         for index in range(_WINDOWS_END - _WINDOWS):
@@ -162,7 +185,7 @@ def _unpack(packed: NDArray[np.void], states: States, numbers: Floats) -> None:
 
 def _empty_record() -> bytes:
     record = np.zeros(1, RECORD)
-    record["version"], record["exact"] = RECORD_VERSION, _numbers(empty_states(1))[:, _EXACT:_EXACT_END]
+    record["version"], record["exact"] = PLAIN_VERSION, _numbers(empty_states(1))[:, _EXACT:_EXACT_END]
     return record.tobytes()
 
 

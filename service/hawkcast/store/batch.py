@@ -1,6 +1,6 @@
 """A batch of checked events, and which of them a shard has yet to count."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hawkcast.arrays import Bools
 from hawkcast.events.event import Event
+from hawkcast.events.repeats import repeat_token
 from hawkcast.store.offsets import OffsetRange
 
 
@@ -18,6 +19,14 @@ class OnceMessage(NamedTuple):
     rows: slice
 
 
+class IdentifiedEvent(NamedTuple):
+    """An event with an `event_id`, while `dedupe_seconds` is above 0."""
+
+    row: int
+    token: bytes
+    sent_at: float
+
+
 @dataclass
 class EventBatch:
     log_id: str
@@ -25,6 +34,13 @@ class EventBatch:
     offsets: list[int] = field(default_factory=list)  # of each event's message
     ranges: dict[OffsetRange, slice] = field(default_factory=dict)  # the rows that each range of offsets gave
     once_messages: list[OnceMessage] = field(default_factory=list)
+    identified: list[IdentifiedEvent] = field(default_factory=list)
+
+    def identify(self, first_row: int, sent_at: Iterable[float]) -> None:
+        """Note the ids of the events from this row on, each of which has its time in `sent_at`."""
+        for row, at in zip(range(first_row, len(self.events)), sent_at, strict=False):
+            if self.events[row].event_id is not None:
+                self.identified.append(IdentifiedEvent(row, repeat_token(self.events[row]), at))
 
     def add_message(self, offset: int, events: list[Event], once_token: bytes | None) -> None:
         if once_token is not None:

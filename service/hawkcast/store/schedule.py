@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hawkcast.arrays import Bools
 from hawkcast.events.event import COUNTED_TYPES, CountedType
 from hawkcast.settings import Settings
-from hawkcast.state.item_state import States
+from hawkcast.state.item_state import States, shown_counts
 from hawkcast.state.record import stamps_of
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
@@ -37,7 +37,9 @@ def delays_ms(settings: Settings) -> list[int]:
 
 
 def above_floor(states: States, settings: Settings) -> Bools:
-    active: Bools = np.isfinite(states["last_at"]) & (states["counts"].sum(axis=1) >= settings.publish_floor_events)
+    # Undos do not count here, or an item's last forecast would stay on the topic with a count that is too high.
+    events = (states["counts"] + states["carried"].clip(0)).sum(axis=1)
+    active: Bools = np.isfinite(states["last_at"]) & (events >= settings.publish_floor_events)
     return active & settings.publish
 
 
@@ -45,7 +47,7 @@ def urgencies(before: States, after: States, settings: Settings) -> NDArray[np.u
     # A change is material when it takes a count over a rung of a geometric ladder. That needs no memory of what was
     # last published.
     rung = np.log1p(settings.publish_change)
-    material = (np.log1p(before["counts"]) // rung != np.log1p(after["counts"]) // rung).any(axis=1)
+    material = (np.log1p(shown_counts(before)) // rung != np.log1p(shown_counts(after)) // rung).any(axis=1)
     material |= np.isnan(before["created_at"]) != np.isnan(after["created_at"])
 
     published = above_floor(after, settings)
@@ -53,8 +55,8 @@ def urgencies(before: States, after: States, settings: Settings) -> NDArray[np.u
     # An author's record also follows the items that stay under the floor.
     urgency[~published & (after["author"] == 0)] = NOT_DUE
     urgency[published & ~above_floor(before, settings)] = AT_ONCE
-    urgency[after["deleted"]] = AT_ONCE
-    urgency[before["deleted"]] = NOT_DUE
+    urgency[after["deleted"] != before["deleted"]] = AT_ONCE
+    urgency[after["deleted"] & before["deleted"]] = NOT_DUE
     return urgency
 
 

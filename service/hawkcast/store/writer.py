@@ -10,8 +10,8 @@ import msgspec
 import numpy as np
 
 from hawkcast import metrics
-from hawkcast.arrays import Bools
-from hawkcast.events.event import CREATE, EVENT_TYPES, EventColumns, to_columns
+from hawkcast.arrays import Bools, Ints
+from hawkcast.events.event import CREATE, ROW_TYPES, EventColumns, to_traced_columns
 from hawkcast.state.fold import fold
 from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records, stamps_of
 from hawkcast.store.authors import build_profiles
@@ -20,6 +20,7 @@ from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.offsets import offset_field
 from hawkcast.store.profiles import Profile, adopt_profile
+from hawkcast.store.repeats import drop_repeats, marker_ttl_seconds
 from hawkcast.store.schedule import delays_ms, urgencies
 
 _MAX_BACKOFF_SECONDS = 0.05
@@ -29,20 +30,24 @@ class _Work(NamedTuple):
     batch: EventBatch
     item_ids: list[bytes]
     events: EventColumns
+    event_of_row: Ints
     profiles: Mapping[int, Profile]  # by row of a create event
 
 
 async def write_batch(store: Store, batch: EventBatch) -> None:
     """Count whatever the stored offsets say is new. Repeating a call, or racing another worker, is harmless."""
-    item_ids, events = to_columns(batch.events)
+    item_ids, events, event_of_row = to_traced_columns(batch.events)
     create_rows = np.flatnonzero(events.type == CREATE).tolist()
     profiles = await build_profiles(store, [batch.events[row] for row in create_rows])
-    work = _Work(batch, [name.encode() for name in item_ids], events, dict(zip(create_rows, profiles, strict=True)))
+    by_row = dict(zip(create_rows, profiles, strict=True))
+    work = _Work(batch, [name.encode() for name in item_ids], events, event_of_row, by_row)
 
     shards = store.keys.shards
     if len(shards) == 1:
         return await _write_shard(store, shards[0], work, np.ones(len(batch.events), np.bool_))
-    shard_of_event = np.array([store.keys.shard_index(name) for name in work.item_ids], np.int64)[events.item]
+    shard_of_event = np.array([store.keys.shard_index(name) for name in work.item_ids], np.int64)[
+        events.item[: len(batch.events)]
+    ]
     writes = (_write_shard(store, shard, work, shard_of_event == index) for index, shard in enumerate(shards))
     for result in await asyncio.gather(*writes, return_exceptions=True):
         if isinstance(result, BaseException):
@@ -77,13 +82,24 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
     wanted = in_shard & batch.uncounted(stored, counted_tokens)
 
     # 2. Read the records of their items.
-    events = work.events.take(wanted)
+    events = work.events.take(wanted[work.event_of_row])
     touched = np.bincount(events.item, minlength=len(work.item_ids)) > 0
     record_row = (np.cumsum(touched) - 1).astype(np.int32)
     keys = [shard.item_prefix + work.item_ids[item] for item in np.flatnonzero(touched).tolist()]
     with metrics.STORE_SECONDS.labels("read").time():
         values = await store.read(keys)
     records = decode_records(values)
+    markers = {
+        shard.once_prefix + token: ("1", settings.idempotency_ttl_seconds)
+        for token, rows in batch.once_messages
+        if wanted[rows].any()
+    }
+    repeats = 0
+    if batch.identified:
+        repeats, ttl_seconds = int(wanted.sum()), marker_ttl_seconds(settings.dedupe_seconds)
+        sent_at = await drop_repeats(store, shard, batch.identified, wanted)
+        markers |= {key: (repr(at), ttl_seconds) for key, at in sent_at.items()}
+        repeats, events = repeats - int(wanted.sum()), work.events.take(wanted[work.event_of_row])
 
     # 3. Fold.
     before = records.states.copy()
@@ -99,9 +115,8 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
         "delays_ms": delays_ms(settings),
         "id_start": len(shard.item_prefix) + 1,
         "ttl_ms": str(round(settings.item_ttl_seconds * 1000)),
-        "once_ttl_ms": str(round(settings.idempotency_ttl_seconds * 1000)),
+        "markers": [(value, str(round(ttl_seconds * 1000))) for value, ttl_seconds in markers.values()],
     }
-    markers = [shard.once_prefix + token for token, rows in batch.once_messages if wanted[rows].any()]
     arguments = [
         msgspec.json.encode(header),
         stamp,
@@ -113,6 +128,8 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
     with metrics.STORE_SECONDS.labels("write").time():
         written = await store.run("write", [shard.offsets, shard.due, *keys, *markers], arguments)
     if written:
-        for name, count in zip(EVENT_TYPES, np.bincount(events.type, minlength=len(EVENT_TYPES)), strict=True):
-            metrics.EVENTS.labels(name).inc(int(count))
+        metrics.REPEATED_EVENTS.inc(repeats)
+        for code, count in enumerate(np.bincount(work.events.type[: len(wanted)][wanted]).tolist()):
+            if count:
+                metrics.EVENTS.labels(ROW_TYPES[code][0]).inc(count)
     return bool(written)

@@ -16,6 +16,7 @@ from hawkcast.events.decoding import REASONS
 from hawkcast.events.event import EVENT_TYPES, Event, to_columns
 from hawkcast.settings import Settings
 from hawkcast.state.fold import fold
+from hawkcast.state.item_state import shown_counts
 from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records
 from hawkcast.store.connection import Store
 from hawkcast.switching.live_model import LiveModel
@@ -125,7 +126,7 @@ def _warm_up() -> None:
     """Compile the fold before joining the group, and start each counter at zero so that its first rise shows."""
     records = decode_records([None])
     fold(records.states, to_columns([Event("", "view", 0.0)])[1])
-    encode_records(records, bytes(STAMP_BYTES))
+    encode_records(records, bytes(STAMP_BYTES)), shown_counts(records.states)
     for name in EVENT_TYPES:
         metrics.EVENTS.labels(name)
     for reason in REASONS:

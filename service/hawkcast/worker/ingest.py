@@ -2,6 +2,7 @@
 
 import time
 from hashlib import blake2b
+from itertools import repeat
 
 from hawkcast import metrics
 from hawkcast.broker.sender import ONCE_HEADER, Sender
@@ -27,14 +28,15 @@ class Ingest:
     async def apply(self, fetch: Fetch) -> float:
         """Returns how many seconds the oldest message had waited by the time it was counted."""
         with metrics.BATCH_SECONDS.time():
-            batch, rejected = decode_fetch(fetch, time.time(), self._settings.limits)
+            batch, rejected = decode_fetch(fetch, time.time(), self._settings.limits, self._settings.dedupe_seconds > 0)
             # Before the offsets move, so that a crash can repeat a dead letter but never lose one.
             await self._send_dead_letters(fetch.log_id, rejected)
             await write_batch(self._store, batch)
         metrics.BATCH_EVENTS.observe(len(batch.events))
         now = time.time()
-        if batch.events:
-            self.event_delay_seconds = now - max(event.ts for event in batch.events[-_RUN_MESSAGES:])
+        # A scheduled post's time says nothing about how late events are.
+        if times := [one.ts for one in batch.events[-_RUN_MESSAGES:] if one.type != "create" or one.ts <= now]:
+            self.event_delay_seconds = now - max(times)
         oldest = min((_received_at(records[:1], now)[0] for records in fetch.records.values() if records), default=now)
         metrics.FRESHNESS_SECONDS.observe(now - oldest)
         return now - oldest
@@ -50,7 +52,7 @@ class Ingest:
             metrics.DEAD_LETTERS.labels(rejection.error.reason).inc()
 
 
-def decode_fetch(fetch: Fetch, now: float, limits: Limits) -> tuple[EventBatch, list[Rejected]]:
+def decode_fetch(fetch: Fetch, now: float, limits: Limits, dedupe: bool = False) -> tuple[EventBatch, list[Rejected]]:
     batch, rejected = EventBatch(fetch.log_id), list[Rejected]()
     for offset_range, records in fetch.records.items():
         first_row = len(batch.events)
@@ -61,10 +63,14 @@ def decode_fetch(fetch: Fetch, now: float, limits: Limits) -> tuple[EventBatch, 
             if not marked and (events := decode_plain([record.value for record in run], received_at, now, limits)):
                 batch.events += events
                 batch.offsets += [record.offset for record in run]
+                if dedupe:
+                    batch.identify(len(batch.events) - len(events), received_at)
                 continue
             for record, at in zip(run, received_at, strict=True):
                 events, rejections = decode_message(record.value, at, now, limits)
                 batch.add_message(record.offset, events, _once_token(record))
+                if dedupe:
+                    batch.identify(len(batch.events) - len(events), repeat(at))
                 rejected += [Rejected(offset_range.partition, record, rejection) for rejection in rejections]
         batch.ranges[offset_range] = slice(first_row, len(batch.events))
     return batch, rejected

@@ -13,7 +13,7 @@ from hawkcast import metrics
 from hawkcast.events.event import TYPE_CODES
 from hawkcast.events.times import DAY, format_duration
 from hawkcast.shapes import Forecast
-from hawkcast.state.item_state import States
+from hawkcast.state.item_state import States, shown_counts
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
 from hawkcast.worker.health import WorkerHealth
@@ -120,8 +120,8 @@ class PendingSet(Generic[Pending]):
             return []
         states = decode_records(await self._store.read_items([one.item_id.encode() for one in due])).states
         now, is_behind, outcomes = time.time(), self._is_behind(), []
-        for one, state in zip(due, states, strict=True):
-            added = float(state["counts"][TYPE_CODES[one.target]] - one.observed)
+        for one, state, counts in zip(due, states, shown_counts(states), strict=True):
+            added = float(counts[TYPE_CODES[one.target]] - one.observed)
             if is_behind or abs(self._overrun_seconds(one, now)) > self._tolerated_seconds:
                 self._skip("late")
             elif state["deleted"] or math.isinf(state["last_at"]) or added < 0:

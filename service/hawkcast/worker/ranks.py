@@ -9,6 +9,7 @@ from hawkcast.errors import quoted
 from hawkcast.model.forecast import expected_preventable, priority
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.settings import Settings
+from hawkcast.state.item_state import latest_traffic_at
 from hawkcast.state.record import Records, UnreadableRecord, check_record
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,10 @@ _UNTIL_EXPIRY_MS = 10**12
 
 
 def forecast_times(records: Records, now: float, settings: Settings) -> Floats:
-    times: Floats = np.maximum(records.states["last_at"], now if settings.publish_clock == "wall" else 0.0)
+    states = records.states
+    times: Floats = np.maximum(
+        latest_traffic_at(states), now if settings.publish_clock == "wall" else states["last_at"].clip(0, now)
+    )
     return times
 
 

@@ -226,9 +226,9 @@ def test_a_folder_of_parts_is_one_table(tmp_path):
 
 def test_a_folder_with_both_files_serves_both_flags(tmp_path):
     saved(tmp_path, "events.csv", CLEAN)
-    saved(tmp_path, "items.csv", "item_id,created_at\n007,5\n")
+    saved(tmp_path, "items.csv", "item_id,created_at\n007,1000000000\n")
     dataset, _ = load(tmp_path, tmp_path, tmp_path)
-    assert (rows(dataset), dataset.created_at[0]) == (EXPECTED, 5)
+    assert (rows(dataset), dataset.created_at[0]) == (EXPECTED, 1e9)
 
 
 @pytest.mark.usefixtures("block_size")

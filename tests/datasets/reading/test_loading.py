@@ -164,7 +164,7 @@ def test_running_totals_become_growth_since_the_previous_reading(tmp_path):
 @pytest.mark.parametrize(("falling", "counts"), [("hold", [10, 0, 0, 2, 5]), ("reset", [10, 7, 2, 3, 5])])
 def test_a_falling_total_is_a_correction_or_a_restart(tmp_path, falling, counts):
     text = "item_id,ts,views\na,1,10\na,2,7\na,3,9\na,4,12\nb,9,5\n"
-    dataset, notices = load(tmp_path, text, cumulative=True, falling=falling)
+    dataset, notices = load(tmp_path, text, "item_id,created_at\na,1\nb,9\n", cumulative=True, falling=falling)
     assert dataset.events.counts.tolist() == counts
     assert dataset.events.span_seconds.tolist() == [0, 1, 1, 1, 0]
     assert "the view total of 'a' falls at ts 2" in notices

@@ -14,8 +14,16 @@ from hawkcast.events.event import COUNTED_TYPES, TYPE_CODES
 from hawkcast.events.times import format_duration
 from hawkcast.shapes import Bucket, Ring, StateAnswer
 from hawkcast.state.features import TEMPORAL_FEATURES, temporal_features
-from hawkcast.state.item_state import BUCKET_SECONDS, BUCKETS, State, born_at, empty_states, window_count
-from hawkcast.state.record import FIXED_BYTES
+from hawkcast.state.item_state import (
+    BUCKET_SECONDS,
+    BUCKETS,
+    State,
+    age_seconds,
+    empty_states,
+    shown_counts,
+    window_count,
+)
+from hawkcast.state.record import FIXED_BYTES, STAMP_BYTES, Records, encode_records
 
 _EXAMPLE = {
     "item_id": "p1",
@@ -34,7 +42,8 @@ _STATE = operation("read", content(ref(StateAnswer), _EXAMPLE), 404, 410, parame
 
 
 def add_routes(app: FastAPI, backends: Backends) -> None:
-    _windows(empty_states(1)[0], 0.0), born_at(empty_states(1)[0])  # compile before the first request
+    _windows(empty_states(1)[0], 0.0), age_seconds(empty_states(1)[0], 0.0)  # compile before the first request
+    encode_records(Records(empty_states(1), [b""]), bytes(STAMP_BYTES))
 
     @app.get("/v1/state", tags=["Items"], openapi_extra=_STATE)
     async def item_state(request: Request) -> Response:
@@ -46,15 +55,15 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         answer = StateAnswer(
             item_id=found.item_ids[0],
             as_of=at,
-            age_seconds=at - born_at(state),
+            age_seconds=age_seconds(state, at),
             created_at=None if math.isnan(state["created_at"]) else float(state["created_at"]),
-            last_event_at=float(state["last_at"]),
-            counts=_by_type(state["counts"]),
+            last_event_at=min(float(state["last_at"]), at),
+            counts=_by_type(shown_counts(found.records.states)[0]),
             windows=_windows(state, at),
-            history=[_ring(state, ring) for ring in range(len(BUCKET_SECONDS))],
+            history=[_ring(state, ring, at) for ring in range(len(BUCKET_SECONDS))],
             features=dict(zip(TEMPORAL_FEATURES, temporal[0].tolist(), strict=True)) | dict(static),
             static_features=dict(static),
-            state_bytes=FIXED_BYTES + len(found.records.packed_statics[0]),
+            state_bytes=len(encode_records(found.records, bytes(STAMP_BYTES))[0]),
         )
         return json_response(answer)
 
@@ -69,9 +78,9 @@ def _windows(state: State, at: float) -> dict[str, dict[str, float]]:
     }
 
 
-def _ring(state: State, ring: int) -> Ring:
+def _ring(state: State, ring: int, as_of: float) -> Ring:
     """Oldest bucket first. The newest ends at the item's latest event."""
-    width, last_at = float(BUCKET_SECONDS[ring]), float(state["last_at"])
+    width, last_at = float(BUCKET_SECONDS[ring]), min(float(state["last_at"]), as_of)
     starts = {bucket: (last_at // width - bucket) * width for bucket in reversed(range(BUCKETS))}
     counts = state["windows"][:, ring]
     return Ring(width, [Bucket(at, min(at + width, last_at), _by_type(counts[:, b])) for b, at in starts.items()])

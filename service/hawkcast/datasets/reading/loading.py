@@ -14,7 +14,7 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Notices
-from hawkcast.datasets.reading.counters import growth_of_totals, look_cumulative
+from hawkcast.datasets.reading.counters import look_cumulative, settle
 from hawkcast.datasets.reading.descriptions import Description
 from hawkcast.datasets.reading.events import EventReader
 from hawkcast.datasets.reading.frames import GivenFrame
@@ -22,7 +22,7 @@ from hawkcast.datasets.reading.items import read_items
 from hawkcast.datasets.reading.source import Source
 from hawkcast.datasets.reading.timestamps import TimeReader
 from hawkcast.errors import quoted
-from hawkcast.events.event import EVENT_TYPES
+from hawkcast.events.event import READING
 from hawkcast.progress import OnProgress, no_progress
 
 
@@ -51,9 +51,10 @@ def load_dataset(
         undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
         _note_unlisted(undescribed, listed, str(items), str(events), notices)
     if options.cumulative:
-        dataset = _from_totals(dataset, str(events), options, notices)
+        dataset = replace(dataset, events=dataset.events._replace(type=dataset.events.type + READING))
     elif look_cumulative(dataset.events):
         notices.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
+    dataset = settle(dataset, options.falling, str(events), notices)
     _note_events_out_of_life(dataset, str(events), notices)
     notices.flush()
     return dataset
@@ -116,19 +117,6 @@ def _note_unlisted(unlisted: Sequence[str], listed: Collection[str], items: str,
     hint = f", though {quoted(near[loosely(example)])} is" if loosely(example) in near else ""
     consequence = "it has no static features, and its age counts from its first event"
     notices.note(f"{events}: item {quoted(example)} is not in {items}{hint}; {consequence}", "unlisted", len(unlisted))
-
-
-def _from_totals(dataset: Dataset, path: str, options: ReadOptions, notices: Notices) -> Dataset:
-    events, falls, row = growth_of_totals(dataset.events, dataset.created_at, options.falling == "reset")
-    if falls:
-        fall = f"the {EVENT_TYPES[events.type[row]]} total of {quoted(dataset.item_ids[events.item[row]])} falls"
-        meaning = "is taken as a correction, so nothing counts until the total passes its peak; "
-        meaning += "if it restarted from zero, pass --falling reset"
-        meaning = "is taken to have restarted from zero" if options.falling == "reset" else meaning
-        notices.note(f"{path}: {fall} at ts {events.ts[row]:.15g}, and {meaning}", "falls", falls)
-    if undated := int(np.isnan(dataset.created_at).sum()):
-        notices.note(f"{path}: {undated:,} item(s) have no created_at, so their first total counts as one instant's")
-    return replace(dataset, events=events)
 
 
 def _note_events_out_of_life(dataset: Dataset, path: str, notices: Notices) -> None:

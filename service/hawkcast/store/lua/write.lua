@@ -1,5 +1,5 @@
 -- Store a batch's records and its offsets together, or do nothing. Returns 1 or 0.
--- KEYS: the shard's offsets, its due set, the items, then the once markers.
+-- KEYS: the shard's offsets, its due set, the items, then the markers of messages and events that count once.
 -- ARGV: the five values named below, then one record for each item.
 $has_changed
 local write, new_stamp, shard_stamp_seen, stamps_seen, urgencies = cjson.decode(ARGV[1]), unpack(ARGV, 2, 5)
@@ -51,8 +51,8 @@ for item = 1, items do
   end
 end
 
-for marker = 3 + items, #KEYS do
-  redis.call('SET', KEYS[marker], '1', 'PX', write.once_ttl_ms)
+for index, marker in ipairs(write.markers) do
+  redis.call('SET', KEYS[2 + items + index], marker[1], 'PX', marker[2])
 end
 for _, fence in ipairs(write.fences) do
   redis.call('HSET', KEYS[1], fence.field, fence.next)
