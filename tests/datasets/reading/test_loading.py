@@ -167,7 +167,7 @@ def test_a_falling_total_is_a_correction_or_a_restart(tmp_path, falling, counts)
     dataset, notices = load(tmp_path, text, "item_id,created_at\na,1\nb,9\n", cumulative=True, falling=falling)
     assert dataset.events.counts.tolist() == counts
     assert dataset.events.span_seconds.tolist() == [0, 1, 1, 1, 0]
-    assert "the view total of 'a' falls at ts 2" in notices
+    assert "the view total of 'a' at ts 2 falls" in notices
 
 
 def test_counts_that_only_rise_suggest_the_flag(tmp_path):
