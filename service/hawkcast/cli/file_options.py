@@ -86,6 +86,10 @@ def _reading(
     read_skip_bad_rows: Annotated[
         bool, _flag("--skip-bad-rows", None, "Leave out event rows that cannot be read, and say how many.")
     ] = False,
+    read_dedupe_seconds: Annotated[
+        str | None,
+        _flag("--dedupe-seconds", "SECONDS", "Rows that repeat an event_id within this time count once. Default: 0."),
+    ] = None,
 ) -> Reading:
     defaults = [text for text in read_types or () if "=" not in text]
     if len(defaults) > 1:
@@ -108,6 +112,7 @@ def _reading(
         "categories": read_categories,
         "ignore_columns": read_ignored,
         "skip_bad_rows": read_skip_bad_rows,
+        "dedupe_seconds": read_dedupe_seconds,
     }
 
 

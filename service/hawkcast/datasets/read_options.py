@@ -37,6 +37,7 @@ class ReadOptions:
     encoding: str | None = None
     delimiter: str | None = None
     skip_bad_rows: bool = False
+    dedupe_seconds: float = 0.0
     limits: Limits = field(default_factory=Limits)
     on_notice: Callable[[str], None] = print_notice
 

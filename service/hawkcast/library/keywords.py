@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypedDict, get_args
 
-from hawkcast.arguments import choice, listed, switch
+from hawkcast.arguments import Duration, choice, duration, listed, switch
 from hawkcast.datasets.read_options import DateOrder, DecimalMark, Falling, ReadOptions, header_of
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.limits import Limits
@@ -26,6 +26,7 @@ class ReadKeywords(TypedDict, total=False):
     categories: str | Sequence[Hashable] | None
     ignore_columns: str | Sequence[Hashable] | None
     skip_bad_rows: bool
+    dedupe_seconds: Duration | None
 
 
 def read_options(keywords: Mapping[str, Any], limits: Limits, on_notice: Callable[[str], None]) -> ReadOptions:
@@ -55,6 +56,7 @@ def read_options(keywords: Mapping[str, Any], limits: Limits, on_notice: Callabl
         encoding=texts["encoding"],
         delimiter=texts["delimiter"],
         skip_bad_rows=switch(given.get("skip_bad_rows"), "skip_bad_rows"),
+        dedupe_seconds=duration(given.get("dedupe_seconds", 0), "--dedupe-seconds"),
         limits=limits,
         on_notice=on_notice,
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from hawkcast.arrays import Floats
+from hawkcast.arrays import Floats, Ints
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.read_options import DecimalMark
 from hawkcast.datasets.reading.chunk import Chunk, Notices, durations_as_seconds, stop_at
@@ -55,8 +55,8 @@ class CellReader:
             self.notices.refuse_cells(chunk, sizes == 0, header, "is not an id, and every row needs one")
         return ids.replace("", None) if sizes.min() == 0 else ids
 
-    def numbers(self, chunk: Chunk, header: str, most: float, whole: bool = False) -> Floats:
-        """Numbers from 0 to `most`, or NaN where a cell is empty."""
+    def numbers(self, chunk: Chunk, header: str, most: float, whole: bool = False, least: float | Ints = 0) -> Floats:
+        """Numbers from `least` to `most`, or NaN where a cell is empty."""
         column = chunk.column(header) if whole else durations_as_seconds(chunk.column(header))
         if not column.dtype.is_numeric():
             column = chunk.text(header)
@@ -73,7 +73,7 @@ class CellReader:
             else:
                 column = integers
         values: Floats = column.cast(pl.Float64).to_numpy(writable=True)
-        wrong = (values < 0) | (values > most)
+        wrong = (values < least) | (values > most)
         if column.dtype in (pl.Int64, pl.UInt64):
             wrong |= (column > int(most)).fill_null(False).to_numpy()
         elif whole:

@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from hawkcast.arrays import Floats
+from hawkcast.arrays import Bools, Floats
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk
 from hawkcast.datasets.reading.descriptions import (
@@ -17,15 +16,17 @@ from hawkcast.datasets.reading.descriptions import (
     feature_values,
     features_in_cell,
 )
-from hawkcast.datasets.reading.headers import Layout, creation_column, fold_name, type_of_word
+from hawkcast.datasets.reading.headers import Layout, creation_column
 from hawkcast.datasets.reading.numbering import Numbering
 from hawkcast.datasets.reading.ordering import EventBuffer
+from hawkcast.datasets.reading.repeats import Repeats
+from hawkcast.datasets.reading.row_types import SEVERAL_READINGS, Codes, TypeReader
 from hawkcast.datasets.reading.timestamps import TimeReader
+from hawkcast.datasets.reading.totals_objects import TOTALS_PREFIX, readings_by_type
 from hawkcast.errors import InputError, quoted
-from hawkcast.events.event import CREATE, DELETE, EVENT_TYPES, TYPE_CODES, EventColumns
+from hawkcast.events.event import CREATE, DELETE, NO_READING, READING, RESTORE, TYPE_CODES, UNDO, EventColumns
 from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS
 
-_SKIP, _UNKNOWN = 254, 255
 _FEATURE_PREFIX = "features."
 _HISTORY = "author_history"  # worked out again from the events
 
@@ -41,15 +42,19 @@ class EventReader:
         self.buffer = EventBuffer()
         self.repeated_created_at = RepeatedTimes()
         self.creates: dict[int, Description] = {}
-        self.deleted_at: dict[int, float] = {}
-        self._given_codes = {fold_name(word): _code(name) for word, name in self._options.event_types.items()}
-        default = self._options.default_type
-        self._default_code = _UNKNOWN if default is None else _code(default)
+        self._deletes: dict[int, list[float]] = {}
+        self._restores: dict[int, list[float]] = {}
+        self._types, self._repeats = TypeReader(cells), Repeats(cells)
 
     def read(self, on_fraction: Callable[[float], None]) -> None:
         for chunk, layout in self._cells.source.chunks(self._notices, on_fraction):
             created = creation_column(layout, self._options) if self._alone else None
-            unused = [h for h in layout.others if not h.startswith(_FEATURE_PREFIX) and h not in (created, _HISTORY)]
+            unused = [h for h in layout.others if not h.startswith((_FEATURE_PREFIX, TOTALS_PREFIX))]
+            unused = [header for header in unused if header not in (created, _HISTORY)]
+            if "event_id" in layout.fields and not self._options.dedupe_seconds:
+                unused.append(layout.fields["event_id"])
+            elif "event_id" not in layout.fields and self._options.dedupe_seconds:
+                self._notices.note(f"{self._cells.source.path}: --dedupe-seconds does nothing in rows with no event_id")
             if unused:
                 listed = ", ".join(quoted(header, 30) for header in unused[:20])
                 self._notices.note(f"{self._cells.source.path}: not using {listed}")
@@ -60,9 +65,9 @@ class EventReader:
 
     def _add(self, chunk: Chunk, layout: Layout) -> NDArray[np.int32]:
         fields, cells = layout.fields, self._cells
+        types = np.zeros(len(chunk), np.uint8) if layout.counts else self._types.read(chunk, fields.get("type"))
         ids = cells.ids(chunk, fields["item_id"])
-        ts = self._times.seconds(cells, chunk, fields["ts"], layout.time_of_day)
-        self._notices.refuse_cells(chunk, np.isnan(ts), fields["ts"], "is not a time, and every event needs one")
+        ts = self._event_times(chunk, layout)
         spans = np.nan_to_num(self._optional(chunk, fields.get("span_seconds"), MAX_SPAN_SECONDS)).astype(np.float32)
         if self._options.cumulative and spans.any():
             self._notices.note(f"{cells.source.path}: with --cumulative, spans come from the times of the readings")
@@ -76,70 +81,61 @@ class EventReader:
             if self._options.cumulative and len(set(layout.counts.values())) < len(layout.counts):
                 series = _added_by_type(series)
         else:
-            types = self._types(chunk, fields.get("type"))
+            types = self._types.completed(chunk, types, fields)
             series = [(types, self._counts(chunk, fields.get("count"), types))]
-            chunk.skipped |= types == _SKIP
+            if (has_object := types == SEVERAL_READINGS).any():
+                readings = readings_by_type(cells, chunk, layout, has_object)
+                series += [(np.full(len(chunk), READING + code, np.uint8), each) for code, each in readings.items()]
+        if self._options.dedupe_seconds and "event_id" in fields:
+            self._repeats.skip(chunk, fields["event_id"], ids, types, ts)
 
         items = self.numbering.of(ids, ~chunk.skipped)
-        for types, counts in series:
-            events = EventColumns(items, types, ts, counts, spans, followers)
-            counted = ~chunk.skipped & (types < CREATE) & ~np.isnan(counts)
+        for codes, counts in series:
+            events = EventColumns(items, codes, ts, counts, spans, followers)
+            counted = ~chunk.skipped & _has_count(codes) & ~np.isnan(counts)
             self.buffer.add(events if counted.all() else events.take(counted))
         if not layout.counts:
-            self._add_creates(chunk, layout, events)
-            for row in np.flatnonzero((types == DELETE) & ~chunk.skipped):
-                self.deleted_at[int(items[row])] = min(ts[row], self.deleted_at.get(int(items[row]), math.inf))
+            self._add_creates(chunk, layout, events._replace(type=types))
+            for row in np.flatnonzero(((types == DELETE) | (types == RESTORE)) & ~chunk.skipped):
+                times = self._deletes if types[row] == DELETE else self._restores
+                times.setdefault(int(items[row]), []).append(float(ts[row]))
         return items
+
+    def deleted_at(self, item: int) -> float:
+        """NaN for an item that was never deleted, or that was restored since."""
+        deletes, restores = self._deletes.get(item), self._restores.get(item)
+        if not deletes or not restores:
+            return min(deletes or [math.nan])
+        return max(deletes) if max(deletes) >= max(restores) else math.nan
+
+    def _event_times(self, chunk: Chunk, layout: Layout) -> Floats:
+        header = layout.fields["ts"]
+        ts = self._times.seconds(self._cells, chunk, header, layout.time_of_day)
+        if layout.spare_time is not None and len(rows := np.flatnonzero(np.isnan(ts) & ~chunk.skipped)):
+            part, ts = chunk.take(rows), ts.copy()
+            ts[rows], chunk.skipped[rows] = self._times.seconds(self._cells, part, layout.spare_time), part.skipped
+        self._notices.refuse_cells(chunk, np.isnan(ts), header, "is not a time, and every event needs one")
+        return ts
 
     def _optional(self, chunk: Chunk, header: str | None, most: float) -> Floats:
         if header is None:
             return np.full(len(chunk), np.nan)
         return self._cells.numbers(chunk, header, most)
 
-    def _counts(self, chunk: Chunk, header: str | None, types: NDArray[np.uint8]) -> Floats:
+    def _counts(self, chunk: Chunk, header: str | None, types: Codes) -> Floats:
+        is_total = _has_count(types) & ((types >= READING) | (self._options.cumulative & (types < CREATE)))
         if header is None:
-            if self._options.cumulative:
-                raise InputError(
-                    f"{chunk.path}: --cumulative needs a column of totals; name it with --column count=HEADER"
-                )
+            if is_total.any():
+                raise InputError(f"{chunk.path}: running totals need a column; name it with --column count=HEADER")
             return np.ones(len(chunk))
-        counts = self._cells.numbers(chunk, header, MAX_COUNT, whole=True)
-        if (missing := np.isnan(counts) & (types < CREATE)).any():
+        counts = self._cells.numbers(chunk, header, MAX_COUNT, whole=True, least=NO_READING * is_total)
+        if (missing := np.isnan(counts) & _has_count(types) & ~chunk.skipped).any():
             blank = (chunk.text(header).str.strip_chars() == "").fill_null(True).to_numpy()
             self._notices.refuse_cells(chunk, missing & ~blank, header, "is not a count")
-            if self._options.cumulative:
-                self._notices.note_cells(chunk, missing & blank, header, "is no reading, and is left out")
-                return counts
+            self._notices.note_cells(chunk, missing & blank & is_total, header, "is no reading, and is left out")
             if chunk.untyped or self._cells.source.frame:
-                self._notices.note_cells(chunk, missing & blank, header, "counts as 1")
-        return np.where(missing, 1.0, counts)
-
-    def _types(self, chunk: Chunk, header: str | None) -> NDArray[np.uint8]:
-        if header is None:
-            if self._default_code == _UNKNOWN:
-                raise InputError(
-                    f"{chunk.path} has no type column: name it with --column type=HEADER, name a column of counts with "
-                    "--column view=HEADER, or give every row one type with --event-type view"
-                )
-            return np.full(len(chunk), self._default_code, np.uint8)
-        words = chunk.text(header).fill_null("")
-        codes = {word: self._code_of(word) for word in words.unique().sort()}
-        types = words.replace_strict(codes, return_dtype=pl.UInt8).to_numpy() if codes else np.empty(0, np.uint8)
-        if _UNKNOWN in codes.values():
-            problem = f"is not one of {', '.join(EVENT_TYPES)}: say what it is with --event-type WORD=TYPE or WORD=skip"
-            self._notices.refuse_cells(chunk, types == _UNKNOWN, header, problem)
-        self._notices.note_cells(chunk, types == _SKIP, header, "is skipped, as asked")
-        return types
-
-    def _code_of(self, word: str) -> int:
-        if not word.strip():
-            return self._default_code
-        if fold_name(word) in self._given_codes:
-            return self._given_codes[fold_name(word)]
-        name = type_of_word(word)
-        if name is not None and name != fold_name(word):
-            self._notices.note(f"{self._cells.source.path}: reading the type {quoted(fold_name(word))} as {name}")
-        return _UNKNOWN if name is None else TYPE_CODES[name]
+                self._notices.note_cells(chunk, missing & blank & ~is_total, header, "counts as 1")
+        return np.where(missing & ~is_total, 1.0, counts)
 
     def _add_creates(self, chunk: Chunk, layout: Layout, events: EventColumns) -> None:
         rows = np.flatnonzero((events.type == CREATE) & ~chunk.skipped)
@@ -166,12 +162,8 @@ class EventReader:
                 self.creates[item] = min(earlier, create, key=Description.precedence)
 
 
-def _code(name: str) -> int:
-    if fold_name(name) in ("skip", "ignore"):
-        return _SKIP
-    if (known := type_of_word(name)) is None:
-        raise InputError(f"--event-type: {quoted(name)} is not one of {', '.join(EVENT_TYPES)} or skip")
-    return TYPE_CODES[known]
+def _has_count(types: Codes) -> Bools:
+    return (types < CREATE) | ((types >= UNDO) & (types < SEVERAL_READINGS))
 
 
 def _added_by_type(series: list[tuple[NDArray[np.uint8], Floats]]) -> list[tuple[NDArray[np.uint8], Floats]]:

@@ -25,6 +25,9 @@ _SYNONYMS: dict[Role, dict[str, tuple[str, ...]]] = {
         "count": ("counts", "n value"),
         "span_seconds": ("span",),
         "followers": ("follower_count followers_count",),
+        "of": (),
+        "totals": (),
+        "event_id": (),
         "author_id": (),
         "features": (),
     },
@@ -49,6 +52,9 @@ _TYPE_WORDS = {
     "reaction": "reaction react reacted like liked favorite favourite upvote",
     "create": "create created post posted publish published",
     "delete": "delete deleted remove removed",
+    "restore": "restore restored undelete undeleted",
+    "undo": "undo",
+    "totals": "totals",
 }
 _TYPE_OF_WORD = {word + s: name for name, words in _TYPE_WORDS.items() for word in words.split() for s in ("", "s")}
 _COUNT_COLUMN = re.compile(r"(?:total|numberof|num|n)?(.+?)(?:count|total)?")
@@ -69,6 +75,7 @@ class Layout:
     fields: dict[str, str] = field(default_factory=dict)  # field: header
     counts: dict[str, str] = field(default_factory=dict)  # header: event type, in a file with a column for each type
     time_of_day: str | None = None  # where date and time are two columns
+    spare_time: str | None = None  # `timestamp`, which is read in the rows that have no `ts`
     others: list[str] = field(default_factory=list)
     unnamed: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)  # for the notice
@@ -120,6 +127,10 @@ def find_layout(headers: Sequence[str], role: Role, path: Origin, options: ReadO
                 layout.counts[header] = counted
                 layout.assumed.append(f"{quoted(header)} as {counted} counts")
                 free.remove(header)
+
+    if role == "events" and layout.fields.get("ts") == "ts" and "timestamp" in free:
+        layout.spare_time = "timestamp"
+        free.remove("timestamp")
 
     for name in _REQUIRED[role]:
         if name not in layout.fields:

@@ -1,6 +1,5 @@
 """Items and events, joined into a dataset."""
 
-import math
 import unicodedata
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
@@ -22,7 +21,7 @@ from hawkcast.datasets.reading.items import read_items
 from hawkcast.datasets.reading.source import Source
 from hawkcast.datasets.reading.timestamps import TimeReader
 from hawkcast.errors import quoted
-from hawkcast.events.event import READING
+from hawkcast.events.event import CREATE, READING
 from hawkcast.progress import OnProgress, no_progress
 
 
@@ -51,7 +50,7 @@ def load_dataset(
         undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
         _note_unlisted(undescribed, listed, str(items), str(events), notices)
     if options.cumulative:
-        dataset = replace(dataset, events=dataset.events._replace(type=dataset.events.type + READING))
+        dataset.events.type[dataset.events.type < CREATE] += READING
     elif look_cumulative(dataset.events):
         notices.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
     dataset = settle(dataset, options.falling, str(events), notices)
@@ -83,7 +82,7 @@ def _join(listed: dict[str, Description], unlisted: list[str], reader: EventRead
         item_ids=item_ids,
         created_at=np.array([item.created_at for item in described], np.float64),
         observed_until=np.array([item.observed_until for item in described], np.float64),
-        deleted_at=np.array([reader.deleted_at.get(number, math.nan) for number in numbers], np.float64),
+        deleted_at=np.array([reader.deleted_at(number) for number in numbers], np.float64),
         author_ids=[item.author_id for item in described],
         static=[item.features for item in described],
         meta=pl.DataFrame(

@@ -116,6 +116,8 @@ def _data_rows(chunk: Chunk, layout: Layout, is_first: bool, notices: Notices) -
     column = [pl.nth(position) for position in range(cells.width)]
     item_id, time = (column[cells.columns.index(header)] for header in (id_header, time_header))
     first = pl.coalesce(column)
+    if layout.spare_time is not None:
+        time = time.fill_null(column[cells.columns.index(layout.spare_time)])
     undated = time.is_null() | time.str.contains(_TOTALS) | ends_with_sums
     has_digit = pl.any_horizontal(cell.str.contains("[0-9]") for cell in column).fill_null(False)
     kinds = cells.select(
