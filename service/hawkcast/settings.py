@@ -7,14 +7,28 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FilePath,
+    InstanceOf,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+)
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 from pydantic_settings.sources import InitSettingsSource
 
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.limits import Limits
 from hawkcast.events.times import DAY, HOUR, MINUTE, parse_duration
+from hawkcast.inputs.mapper import Mapper
+from hawkcast.inputs.reading import read_inputs
+from hawkcast.inputs.registry import Registry, check_registry_url, registry_address
+from hawkcast.inputs.rules import Input
 from hawkcast.review import Review
+from hawkcast.tls import tls_context
 
 CONFIG_VARIABLE = "HAWKCAST_CONFIG"
 MAX_PORT = 65535
@@ -57,6 +71,18 @@ def _past_the_delay(window_seconds: float, others: ValidationInfo) -> float:
     return Review(others.data.get("review_delay_seconds", 0), window_seconds).window_seconds
 
 
+def _registry_url(value: SecretStr) -> SecretStr:
+    check_registry_url(value.get_secret_value())
+    return value
+
+
+def _inputs(value: object, others: ValidationInfo) -> list[Input]:
+    own_topics = {topic: name for name, topic in others.data.items() if name.endswith("_topic")}
+    # A registry that was refused is not among the others, and has a message of its own.
+    has_registry = others.data.get("schema_registry", True) is not None
+    return read_inputs(value, Settings.model_fields, own_topics, has_registry)
+
+
 Horizon = Annotated[float, BeforeValidator(lambda value: parse_duration(value, "the value"))]
 Seconds = Annotated[Horizon, Field(le=3650 * DAY)]
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]
@@ -85,6 +111,15 @@ class Settings(BaseSettings):
     replication_factor: Annotated[int, Field(ge=1)] | None = None
     consumer_group: Name = "hawkcast"
     session_timeout_seconds: Annotated[Seconds, Field(ge=6, le=5 * MINUTE)] = 10
+
+    schema_registry: Annotated[SecretStr, AfterValidator(_registry_url)] | None = None
+    schema_registry_username: str | None = None
+    schema_registry_password: SecretStr | None = None
+    schema_registry_token: SecretStr | None = None
+    schema_registry_ca_file: FilePath | None = None
+    schema_registry_cert_file: FilePath | None = None
+    schema_registry_key_file: FilePath | None = None
+    inputs: Annotated[list[InstanceOf[Input]], NoDecode, BeforeValidator(_inputs)] = []
 
     redis: Annotated[SecretStr, AfterValidator(_redis_url)] | None = None
     redis_password: SecretStr | None = None
@@ -138,6 +173,20 @@ class Settings(BaseSettings):
     @property
     def review(self) -> Review:
         return Review(self.review_delay_seconds, self.review_window_seconds)
+
+    def mappers(self) -> dict[str, Mapper]:
+        """One for each input, by its topic. They remember the schemas that they fetch, so keep them."""
+        address = None
+        if self.schema_registry and any(one.has_schemas for one in self.inputs):
+            files = self.schema_registry_ca_file, self.schema_registry_cert_file, self.schema_registry_key_file
+            address = registry_address(
+                self.schema_registry.get_secret_value(),
+                self.schema_registry_username,
+                self.schema_registry_password.get_secret_value() if self.schema_registry_password else None,
+                self.schema_registry_token.get_secret_value() if self.schema_registry_token else None,
+                tls_context("schema_registry", *files) if any(files) else None,
+            )
+        return {one.topic: Mapper(one, self.limits, Registry(address, one.format)) for one in self.inputs}
 
     def kafka_servers(self) -> str:
         if self.kafka is None:

@@ -1,0 +1,33 @@
+"""Reads Avro with the schema that it was written with."""
+
+import json
+from collections.abc import Callable, Mapping
+from io import BytesIO
+from typing import Any
+
+from fastavro import parse_schema, schemaless_reader
+
+from hawkcast.errors import InputError, quoted
+
+
+def avro_reader(text: str, imports: Mapping[str, str]) -> Callable[[bytes], Any]:
+    # fastavro has no one kind of error, for a bad schema or for bad data.
+    try:
+        named: dict[str, Any] = {}
+        for imported in imports.values():
+            parse_schema(json.loads(imported), named, _ignore_default_error=True)
+        schema = parse_schema(json.loads(text), named, _ignore_default_error=True)
+    except Exception as error:
+        raise InputError(f"it is not a valid Avro schema: {quoted(error, 200)}") from None
+
+    def read(payload: bytes) -> Any:
+        stream = BytesIO(payload)
+        try:
+            value = schemaless_reader(stream, schema, None)
+        except Exception as error:
+            raise InputError(quoted(error, 200)) from None
+        if left := len(payload) - stream.tell():
+            raise InputError(f"{left} bytes are left over")
+        return value
+
+    return read
