@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from google.protobuf.descriptor import FieldDescriptor
-from google.protobuf.descriptor_pb2 import FileDescriptorProto
+from google.protobuf.descriptor_pb2 import DescriptorProto, FieldDescriptorProto, FileDescriptorProto
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
@@ -16,6 +16,7 @@ from google.protobuf.message_factory import GetMessageClass
 from hawkcast.errors import InputError, quoted
 
 _WELL_KNOWN_FILE = re.compile(r"google/protobuf/(\w+)\.proto")
+_BUILT_IN_FILES, _BUILT_IN_TYPES = ("confluent/", "google/type/"), ("confluent.", "google.type.")
 _MAX_VARINT_BYTES = 5
 
 
@@ -55,8 +56,30 @@ def _add(pool: DescriptorPool, name: str, file: FileDescriptorProto) -> None:
             with suppress(ImportError):
                 module = importlib.import_module(f"google.protobuf.{known[1]}_pb2")
                 _add(pool, needed, FileDescriptorProto.FromString(module.DESCRIPTOR.serialized_pb))
+        if not _has(pool, needed) and needed.startswith(_BUILT_IN_FILES):
+            pool.Add(FileDescriptorProto(name=needed))
+    for message in file.message_type:
+        _make_opaque(pool, message)
     file.name = name
     pool.Add(file)
+
+
+def _make_opaque(pool: DescriptorPool, message: DescriptorProto) -> None:
+    """A field of a built-in type that we have no descriptor for is read as bytes."""
+    for field in message.field:
+        if (name := field.type_name.lstrip(".")).startswith(_BUILT_IN_TYPES) and not _has_type(pool, name):
+            field.type = FieldDescriptorProto.TYPE_BYTES
+            field.ClearField("type_name")
+    for nested in message.nested_type:
+        _make_opaque(pool, nested)
+
+
+def _has_type(pool: DescriptorPool, name: str) -> bool:
+    try:
+        pool.FindFileContainingSymbol(name)
+    except KeyError:
+        return False
+    return True
 
 
 def _has(pool: DescriptorPool, name: str) -> bool:

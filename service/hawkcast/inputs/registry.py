@@ -84,7 +84,7 @@ class Registry:
 
     def __init__(self, address: RegistryAddress | None, format: Format) -> None:
         self._address, self._format = address or RegistryAddress(""), format
-        self._name = f"the Schema Registry at {self._address.url}"
+        self._name, self._tls = f"the Schema Registry at {self._address.url}", self._address.tls
         self._readers: dict[SchemaId, Reader] = {}
         self._refusals: dict[SchemaId, tuple[float, str]] = {}
         self._fetching: asyncio.Task[None] | None = None
@@ -125,7 +125,8 @@ class Registry:
 
         address, forgotten_at = self._address, time.monotonic() - _FORGET_REFUSAL_SECONDS
         headers = {"Authorization": address.authorization} if address.authorization else {}
-        options: dict[str, Any] = {"headers": headers, "verify": address.tls or True, "timeout": TIMEOUT_SECONDS}
+        self._tls = self._tls or httpx.create_ssl_context()
+        options: dict[str, Any] = {"headers": headers, "verify": self._tls, "timeout": TIMEOUT_SECONDS}
         try:
             async with httpx.AsyncClient(base_url=address.url, **options) as client:
                 refused = await self._load(client, wanted)

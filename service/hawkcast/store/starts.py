@@ -1,5 +1,6 @@
 """Where each input was first read from. Workers, learners and exports share it, and so see the same messages."""
 
+import time
 from collections.abc import Mapping
 
 import msgspec
@@ -10,6 +11,7 @@ from hawkcast.store.connection import Store
 class Start(msgspec.Struct):
     log_id: str | None = None
     offsets: dict[int, int] = {}
+    fixed_at: float = 0.0  # wall time
 
     def offset(self, log_id: str, partition: int) -> int:
         """Whatever came later, be it a partition or the topic itself, is read from its beginning."""
@@ -24,6 +26,7 @@ async def read_start(store: Store, topic: str) -> Start | None:
 
 async def fix_start(store: Store, topic: str, log_id: str | None, offsets: Mapping[int, int]) -> Start:
     """The first caller decides. Give no offsets for a topic that is missing, or is read from its earliest message."""
+    start = Start(log_id, dict(offsets), time.time())
     async with store.session() as client:
-        await client.hsetnx(store.keys.starts, topic, msgspec.json.encode(Start(log_id, dict(offsets))))
-    return await read_start(store, topic) or Start(log_id, dict(offsets))
+        await client.hsetnx(store.keys.starts, topic, msgspec.json.encode(start))
+    return await read_start(store, topic) or start
