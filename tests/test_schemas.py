@@ -49,6 +49,10 @@ EDGES = {
     "totals": [{"view": value} for value in [*ANY_FIELD, 3.0, -2, MAX_COUNT, MAX_COUNT + 1]] + [{"likes": 1}],
     "of": ["view", "reaction", "create", "like"],
     "event_id": ["9f2c"],
+    "probability": [0.5, 1.0, 1.01],
+    "severity": [1e12, 2e12],
+    "reason": ["x" * 5000],
+    "outcome": ["kept", "removed", "Kept"],
     "unknown": [],
 }
 EDGES["timestamp"] = EDGES["ts"]
@@ -74,6 +78,8 @@ def test_the_event_schema_and_the_decoder_agree_on_each_field(field):
         {"type": "create"},
         {"type": "view"},
         {"type": "undo", "of": "view"},
+        {"type": "flag"},
+        {"type": "resolve", "outcome": "kept"},
         {"type": "totals", "totals": {"view": 1}},
     )
     for kind in *kinds, {"type": "view", "ts": 5}:

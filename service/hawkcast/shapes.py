@@ -7,6 +7,7 @@ import msgspec
 MESSAGE_VERSION = 1
 
 FeatureValue = bool | int | float | str
+Outcome = Literal["kept", "removed"]
 
 
 class HorizonForecast(msgspec.Struct, gc=False):
@@ -16,6 +17,23 @@ class HorizonForecast(msgspec.Struct, gc=False):
     expected: float
     lower: float
     upper: float
+
+
+class Flag(msgspec.Struct, gc=False):
+    ts: float
+    probability: float
+    severity: float
+    reason: str | None
+
+    @property
+    def weight(self) -> float:
+        """What `preventable` is multiplied by in the flagged queue."""
+        return self.probability * self.severity
+
+
+class Resolution(msgspec.Struct, gc=False):
+    ts: float
+    outcome: Outcome
 
 
 class Forecast(msgspec.Struct, gc=False):
@@ -34,6 +52,8 @@ class Forecast(msgspec.Struct, gc=False):
     forecasts: list[HorizonForecast]
     review_window_seconds: float | None = None  # None: no end
     version: int = MESSAGE_VERSION
+    flag: Flag | None = None  # the open one
+    resolution: Resolution | None = None  # while it stands, the item is in no queue
 
 
 class Contribution(msgspec.Struct):
@@ -75,8 +95,17 @@ class BatchAnswer(msgspec.Struct):
     items: list[Forecast | ItemProblem]
 
 
-class QueueAnswer(msgspec.Struct):
+class QueueAnswer(msgspec.Struct, omit_defaults=True):
+    """`total` is the length of the whole queue, and `next_offset` is null on its last page."""
+
     items: list[Forecast]
+    total: int
+    next_offset: int | None
+    warnings: list[str] = []
+
+
+class Erased(msgspec.Struct):
+    erasing: Literal["item", "author"]
 
 
 class ReachAnswer(msgspec.Struct):

@@ -10,7 +10,7 @@ from hawkcast.events.event import Event
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.learning.sample import BYTES_PER_ITEM, HALF_AGE_SECONDS
 from tests.support.events import START, folded
-from tests.support.learning import dataset_of, empty_sample, era, events_of, sample_of
+from tests.support.learning import SENT_AT, dataset_of, empty_sample, era, events_of, sample_of
 
 
 def steady(items, days, views=lambda number: 1, start=START, creates=True):
@@ -88,7 +88,7 @@ def test_items_whose_start_was_missed_teach_nothing_and_leave():
     assert "repeated" in sample.usable()
     sample.items["repeated"].note_record(folded([Event("repeated", "view", START + 5), *repeated])[0])
     assert sample.items.keys() - sample.usable().keys() >= {"uncreated", "repeated"}
-    sample.settle(sample.clock(), read_at=2 * HOUR)
+    sample.settle(sample.clock(), read_at=SENT_AT + 2 * HOUR)
     assert len(sample.items) == 100
 
 
@@ -103,8 +103,8 @@ def test_a_gap_in_the_log_is_not_silence():
     sample = sample_of(events_of(era(0, 200, tracked_seconds=None)))
     gap_at = sample.bookmark.watermark
     sample.note_gap()
-    sample.add_message(events_of(era(1, 200)), sent_at=1.0)
-    sample.settle(sample.clock(), read_at=1.0)
+    sample.add_message(events_of(era(1, 200)), sent_at=SENT_AT + 1)
+    sample.settle(sample.clock(), read_at=SENT_AT + 1)
     dataset = dataset_of(sample)
     assert dataset.observed_until[dataset.born_at < gap_at].max() == gap_at < dataset.observed_until.max()
 
@@ -142,3 +142,22 @@ def test_wild_times_move_no_clock():
     assert shaken.bookmark.watermark == pytest.approx(calm.bookmark.watermark, abs=HOUR)
     assert dataset_of(shaken).item_ids == dataset_of(calm).item_ids
     assert dataset_of(shaken).observed_until == pytest.approx(dataset_of(calm).observed_until, abs=HOUR)
+
+
+def test_a_removal_ends_an_items_lesson_and_other_moderation_is_not_traffic():
+    moderated = [Event(name, "flag", START + 100) for name in ("kept", "removed", "only flagged")]
+    for name in "kept", "removed":
+        moderated += [Event(name, "create", START), Event(name, "view", START + 50)]
+        moderated += [Event(name, "resolve", START + 600, outcome=name)]
+    sample = sample_of(moderated + steady(100, 1))
+    dataset = dataset_of(sample)
+    until = dict(zip(dataset.item_ids, dataset.observed_until, strict=True))
+    assert until["removed"] == START + 600 < until["kept"]
+    assert dataset.events_of(dataset.item_ids.index("kept")).ts.tolist() == [START + 50]
+    assert "only flagged" not in sample.items
+
+
+def test_scheduled_posts_move_no_clock():
+    events = steady(200, 10)
+    scheduled = [Event(f"later{n}", "create", SENT_AT + DAY) for n in range(30)]
+    assert sample_of(events + scheduled).bookmark.watermark == sample_of(events).bookmark.watermark

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 
 from hawkcast.events.event import Event, to_columns
+from hawkcast.state.cases import Case
 from hawkcast.state.fold import fold
 from hawkcast.state.item_state import shown_counts
 from hawkcast.state.record import FIXED_BYTES, STAMP, Records, UnreadableRecord, decode_records, encode_records
@@ -64,6 +65,7 @@ def test_a_record_of_format_2_still_opens():
     assert_same_states(records.states, folded(GOLDEN_EVENTS + GOLDEN_CORRECTIONS))
     assert shown_counts(records.states).tolist() == [[411, 1, 0, 45]]
     assert records.statics() == [GOLDEN_STATICS]
+    assert records.cases == {0: Case(1766303000.0, 0.9, 5.0, "spam", 1766302000.0, False, 1766303000.0)}
 
 
 def test_a_record_of_format_1_takes_the_new_events_and_stays_format_1_without_them():

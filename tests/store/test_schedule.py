@@ -2,8 +2,9 @@ import pytest
 
 from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
-from hawkcast.store.queue import WANTED_SECONDS, top_item_ids, want_queue
-from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, NextTurn, claim_due, settle, urgencies
+from hawkcast.state.record import Records
+from hawkcast.store.queue import WANTED_SECONDS, Ranks, read_queue, want_queue
+from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, claim_due, settle, urgencies
 from tests.support.batches import append
 from tests.support.events import folded
 
@@ -30,7 +31,15 @@ DELETE = Event("p1", "delete", 11.0)
 )
 def test_how_soon_a_change_is_published(earlier, now, urgency):
     settings = load_settings(publish_floor_events=10, publish_change=0.05)
-    assert urgencies(folded(earlier), folded(earlier, [now]), settings).tolist() == [urgency]
+    assert urgencies(folded(earlier), Records(folded(earlier, [now]), [b""]), settings).tolist() == [urgency]
+
+
+def ranked(score, flagged=None):
+    return Ranks({} if score is None else {0: score}, {} if flagged is None else {0: flagged})
+
+
+async def top_item_ids(store, limit, target=None, flagged=False):
+    return (await read_queue(store, 0, limit, target, flagged)).item_ids
 
 
 async def seconds_until_due(store, item_id):
@@ -44,7 +53,7 @@ async def test_a_claimed_item_is_leased_and_then_waits_for_its_refresh(store):
     await append(store, views(5))
     assert (await claim_due(store, shard), await claim_due(store, shard)) == ([b"p1"], [])
     assert 0 < await seconds_until_due(store, b"p1") < 12
-    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [NextTurn(3_600_000, 2.5)])
+    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [3_600_000], {None: ranked(2.5)})
     assert 3500 < await seconds_until_due(store, b"p1") < 3602
 
 
@@ -53,9 +62,9 @@ async def test_a_stale_publication_makes_the_item_due_again(store):
     await append(store, views(5))
     stale = await store.read_items([b"p1"])
     await append(store, DELETE)
-    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [NextTurn(None, None)])
+    await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [None], {None: ranked(None)})
     assert await seconds_until_due(store, b"p1") is None
-    await settle(store, shard, [b"p1"], stale, [NextTurn(3_600_000, 2.5)])
+    await settle(store, shard, [b"p1"], stale, [3_600_000], {None: ranked(2.5)})
     assert await seconds_until_due(store, b"p1") <= store.settings.publish_settle_seconds + 1
 
 
@@ -65,23 +74,42 @@ async def test_the_queue_is_ranked_across_shards_and_bounded(store):
     await append(store, *(views(1, name.decode()) for name in item_ids))
     for rank, name in enumerate(item_ids):
         await settle(
-            store, store.keys.shard_of(name), [name], await store.read_items([name]), [NextTurn(1000, rank / 3)]
+            store, store.keys.shard_of(name), [name], await store.read_items([name]), [1000], {None: ranked(rank / 3)}
         )
     assert await top_item_ids(store, 4) == [b"p39", b"p38", b"p37", b"p36"]
     assert len(await top_item_ids(store, 40)) == 5 * len(store.keys.shards)
+    assert await read_queue(store, 2, 4) == ([b"p37", b"p36"], 5 * len(store.keys.shards), 0)
 
 
 async def test_a_publisher_that_has_not_heard_of_a_new_queue_leaves_its_items_due(store):
     shard = store.keys.shard_of(b"p1")
     await append(store, views(5))
-    values, outcomes = await store.read_items([b"p1"]), [NextTurn(3_600_000, 2.5)]
+    values, default = await store.read_items([b"p1"]), {None: ranked(2.5)}
     assert not await want_queue(store, "reshare")
-    await settle(store, shard, [b"p1"], values, outcomes)
+    await settle(store, shard, [b"p1"], values, [3_600_000], default)
     assert await seconds_until_due(store, b"p1") <= store.settings.publish_settle_seconds + 1
-    await settle(store, shard, [b"p1"], values, outcomes, {"reshare": [1.0], "comment": [1.0]})
+    await settle(store, shard, [b"p1"], values, [3_600_000], default | {"reshare": ranked(1.0), "comment": ranked(1.0)})
     assert await seconds_until_due(store, b"p1") > 3500
     assert [await top_item_ids(store, 9, target) for target in ("reshare", "comment")] == [[b"p1"], []]
     async with store.session() as client:
         assert 0 < await client.ttl(shard.queue_of("reshare")) <= WANTED_SECONDS
-    await settle(store, shard, [b"p1"], values, [NextTurn(None, None)], {"reshare": [None]})
+    await settle(store, shard, [b"p1"], values, [None], {None: ranked(None), "reshare": ranked(None)})
     assert await top_item_ids(store, 9, "reshare") == []
+
+
+async def test_a_flag_is_queued_by_its_write_and_no_stale_publication_takes_it_out(store):
+    shard = store.keys.shard_of(b"p1")
+    await append(store, views(5))
+    stale = await store.read_items([b"p1"])
+    await append(store, Event("p1", "flag", 20.0))
+    await settle(store, shard, [b"p1"], stale, [3_600_000], {None: ranked(2.5)})
+    assert await read_queue(store, 0, 9, flagged=True) == ([b"p1"], 1, 1)
+    assert await seconds_until_due(store, b"p1") <= 1
+    for event, queued in (
+        (DELETE, []),
+        (Event("p1", "restore", 12.0), [b"p1"]),
+        (Event("p1", "resolve", 19.0, outcome="kept"), [b"p1"]),
+        (Event("p1", "resolve", 20.0, outcome="kept"), []),
+    ):
+        await append(store, event)
+        assert await top_item_ids(store, 9, flagged=True) == queued

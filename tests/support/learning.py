@@ -13,6 +13,8 @@ from hawkcast.learning.sample import Bookmark, Sample
 from hawkcast.settings import load_settings
 from hawkcast.simulation.simulate import Simulation, simulate
 
+SENT_AT = 2e9  # after every event: a create that is ahead of it would be a scheduled post
+
 
 def empty_sample(**values):
     return Sample(load_settings(**values), Bookmark(), {})
@@ -26,9 +28,9 @@ def events_of(dataset):
 def sample_of(events, **values):
     sample = empty_sample(**values)
     for start in range(0, len(events), 1000):
-        sample.add_message(events[start : start + 1000], sent_at=0.0)
+        sample.add_message(events[start : start + 1000], sent_at=SENT_AT)
         sample.trim()
-    sample.settle(sample.clock(), read_at=0.0)
+    sample.settle(sample.clock(), read_at=SENT_AT)
     return sample
 
 

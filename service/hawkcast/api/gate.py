@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from hawkcast import metrics
 from hawkcast.api.access import Access
 from hawkcast.api.permissions import GUARDED_PREFIX
+from hawkcast.api.responses import WARNINGS
 
 
 class Gate:
@@ -27,6 +28,9 @@ class Gate:
         def send_and_note(message: Message) -> Awaitable[None]:
             nonlocal status
             status = message.get("status", status)
+            if WARNINGS in scope and "headers" in message:
+                added = [(b"hawkcast-warning", text.encode("unicode_escape")) for text in scope[WARNINGS]]
+                message["headers"] = [*message["headers"], *added]
             return send(message)
 
         refusal = self._access.refusal(scope) if path.startswith(GUARDED_PREFIX) else None

@@ -81,7 +81,9 @@ def forecast(
         return []
     started = time.perf_counter()
     curves = forecaster.curves(found.records.states, found.records.statics(), found.at)
-    forecasts = build_forecasts(forecaster, found.item_ids, curves, found.at, horizon_seconds, review)
+    forecasts = build_forecasts(
+        forecaster, found.item_ids, curves, found.at, horizon_seconds, review, found.records.cases
+    )
     metrics.INFERENCE_SECONDS.observe(time.perf_counter() - started)
     return forecasts
 

@@ -15,6 +15,7 @@ Json = dict[str, Any]
 _SHAPES = (
     *(Event, Forecast, Problem, shapes.ExplainedForecast, shapes.BatchRequest, shapes.ItemProblem),
     *(shapes.QueueAnswer, shapes.ReachAnswer, shapes.StateAnswer, shapes.Accepted, shapes.Status, shapes.ModelsAnswer),
+    shapes.Erased,
 )
 _ERRORS = {
     401: "API keys are on, and the key is missing or wrong.",
@@ -43,6 +44,8 @@ FORECAST_EXAMPLE = {
     "preventable": 1710.0,
     "priority": 46,
     "version": 1,
+    "flag": None,
+    "resolution": None,
     "forecasts": [
         {
             "horizon_seconds": 21600,

@@ -9,13 +9,16 @@ from urllib.parse import unquote_to_bytes
 
 from fastapi import Request
 
-from hawkcast.api.responses import Refusal
+from hawkcast.api.responses import WARNINGS, Refusal
 from hawkcast.errors import InputError, TooLarge, quoted
 from hawkcast.events.decoding import check_id
 from hawkcast.events.event import COUNTED_TYPES, CountedType
 from hawkcast.events.times import parse_duration, parse_time
 from hawkcast.settings import Settings
 
+# Version 0.1.0 ignored names like these, so refusing them could break a caller.
+_ONCE_IGNORED = ("target", "offset", "flagged")
+_MAX_WARNINGS = 10
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 # An unescaped + in a URL arrives as a space.
 _SPACE_BEFORE_OFFSET = re.compile(r"(?<=:[0-9]{2})(\.[0-9]+)? (?=[0-9]{2}:?[0-9]{2}$)")
@@ -24,19 +27,27 @@ _SPACE_BEFORE_OFFSET = re.compile(r"(?<=:[0-9]{2})(\.[0-9]+)? (?=[0-9]{2}:?[0-9]
 class Query:
     """A request's parameters. FastAPI's own parsing would cost more than the forecast does.
 
-    A name that looks like a misspelling of a known one is refused, unless `lenient`.
+    A name that looks like a misspelling of a known one is refused, unless `lenient`. Any other is ignored, with a
+    warning in the answer.
     """
 
     def __init__(self, request: Request, known: tuple[str, ...], settings: Settings, lenient: bool = False) -> None:
         self._settings = settings
         self._values: dict[str, list[str]] = {}
+        self.warnings: list[str] = []
         for pair in request.scope["query_string"].replace(b"+", b" ").split(b"&"):
             raw_name, _, raw_value = pair.partition(b"=")
             name = _text(raw_name, "replace" if lenient else "strict")
             if name in known:
                 self._values.setdefault(name, []).append(_text(raw_value))
-            elif not lenient and (close := get_close_matches(name.lower(), known, n=1, cutoff=0.8)):
-                raise InputError(f"there is no parameter {quoted(name)}: did you mean {close[0]}?")
+            elif name and len(self.warnings) < _MAX_WARNINGS:
+                close = get_close_matches(name.lower(), known, n=1, cutoff=0.8)
+                advice = f"did you mean {close[0]}?" if close else f"this route takes {', '.join(known)}"
+                if close and not lenient and not (request.method == "GET" and close[0] in _ONCE_IGNORED):
+                    raise InputError(f"there is no parameter {quoted(name)}: {advice}")
+                self.warnings.append(f"the unknown parameter {quoted(name)} was ignored: {advice}")
+        if self.warnings:
+            request.scope[WARNINGS] = self.warnings
 
     def text(self, name: str) -> str | None:
         values = self._values.get(name)
@@ -76,6 +87,11 @@ class Query:
         if not 0 <= number < math.inf:
             raise InputError(f"{name} {quoted(text)} is not a finite number of 0 or more")
         return number
+
+    def whole_number(self, name: str, least: int, most: int) -> int | None:
+        if (number := self.number(name)) is not None and not (number.is_integer() and least <= number <= most):
+            raise InputError(f"{name} must be a whole number from {least} to {most}")
+        return None if number is None else int(number)
 
 
 def read_target(given: str | None) -> CountedType | None:

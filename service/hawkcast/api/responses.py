@@ -11,6 +11,8 @@ from hawkcast.errors import InputError, TooLarge, Unavailable
 from hawkcast.shapes import Problem
 
 RETRY_AFTER = {"Retry-After": "2"}
+# The texts under this name in a request's scope become headers of its answer.
+WARNINGS = "hawkcast.warnings"
 
 _encode = msgspec.json.Encoder().encode
 

@@ -85,6 +85,7 @@ def _line(number: int, place: Place) -> dict[str, object]:
         "preventable": place.preventable,
         "probability": flag and flag.probability,
         "severity": flag and flag.severity,
+        "reason": prediction.flag and prediction.flag.reason,
         "target": prediction.target,
         "observed": int(prediction.observed),
         "rate_per_hour": prediction.rate_per_hour,

@@ -77,10 +77,16 @@ def reach(
 
 
 def queue(
-    endpoint: Endpoint, limit: int | None = None, *, horizons: Durations | None = None, target: str | None = None
+    endpoint: Endpoint,
+    limit: int | None = None,
+    *,
+    offset: int | None = None,
+    flagged: bool = False,
+    horizons: Durations | None = None,
+    target: str | None = None,
 ) -> Plan[list[ItemForecast]]:
-    """The items with the most `preventable` events, most urgent first."""
-    params = given(limit=limit, target=target) | _horizons("horizon", horizons)
+    """The items with the most `preventable` events, most urgent first. With `flagged`, those with an open flag."""
+    params = given(limit=limit, offset=offset, flagged=flagged or None, target=target) | _horizons("horizon", horizons)
     return (yield from exchange(endpoint, Call("GET", "/v1/queue", params), _Forecasts)).items
 
 

@@ -78,7 +78,10 @@ def _encode(event: object, position: int) -> bytes:
     except InputError as error:
         raise InputError(f"event {position}: {error}") from None
     # The rows of a table all have a count, which is blank where it means nothing.
-    if fields.get("type") in ("create", "delete", "restore", "totals") and fields.get("count") is None:
+    if (
+        fields.get("type") in ("create", "delete", "restore", "totals", "flag", "resolve")
+        and fields.get("count") is None
+    ):
         fields.pop("count", None)
     return msgspec.json.encode(fields)
 

@@ -15,12 +15,14 @@ from hawkcast.events.event import (
     COUNTED_TYPES,
     EVENT_TYPES,
     MAX_HISTORY_VALUE,
+    MODERATION_TYPES,
     NO_READING,
     CountedType,
     Event,
     FeatureValue,
 )
 from hawkcast.events.limits import MAX_COUNT, Limits
+from hawkcast.events.moderation import check_moderation
 from hawkcast.events.times import LATEST_SECONDS, parse_time
 
 REASONS = ("empty", "invalid_json", "invalid_field", "future_timestamp", "over_limit")
@@ -172,6 +174,10 @@ def check_event(event: Event, received_at: float, now: float, limits: Limits) ->
     event.totals = _check_totals(event.totals) if kind == "totals" else None
     event.of = _check_counted_type(event.of, "an undo's `of`") if kind == "undo" else None
     event.timestamp = None
+    if kind in MODERATION_TYPES:
+        check_moderation(event)
+    else:
+        event.probability = event.severity = event.reason = event.outcome = None
     if event.event_id is not None:
         event.event_id = _as_text(event.event_id) or None
     return event

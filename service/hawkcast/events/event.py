@@ -10,15 +10,19 @@ from numpy.typing import NDArray
 from hawkcast.arrays import Ints
 from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS, MAX_SPAN_SECONDS
 from hawkcast.shapes import FeatureValue as FeatureValue
+from hawkcast.shapes import Outcome
 
 CountedType = Literal["view", "reshare", "comment", "reaction"]
-EventType = Literal[CountedType, "create", "delete", "restore", "undo", "totals"]
+EventType = Literal[CountedType, "create", "delete", "restore", "flag", "resolve", "undo", "totals"]
 COUNTED_TYPES: tuple[CountedType, ...] = get_args(CountedType)
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 # A row's code is its type's. An undo, or a reading of one running total, adds the code of the type that it is of.
 UNDO, READING = 16, 32
 TYPE_CODES: dict[str, int] = {name: code for code, name in enumerate(EVENT_TYPES)} | {"undo": UNDO, "totals": READING}
 CREATE, DELETE, RESTORE = TYPE_CODES["create"], TYPE_CODES["delete"], TYPE_CODES["restore"]
+FLAG, RESOLVE = TYPE_CODES["flag"], TYPE_CODES["resolve"]
+# What moderators do. It is no part of an item's traffic.
+MODERATION_TYPES: tuple[EventType, ...] = ("flag", "resolve")
 # What each code stands for: a type, and the counted type that it is of.
 ROW_TYPES: dict[int, tuple[EventType, CountedType | None]] = {
     TYPE_CODES[name] + code: (name, of)
@@ -41,11 +45,14 @@ if TYPE_CHECKING:
     Totals = dict[CountedType, float] | None
     UndoneType = CountedType | None
     EventId = str | None
+    Factor = float | None
+    Reason = str | None
+    GivenOutcome = Outcome | None
 else:
     ItemId = str | int
     Timestamp = int | float | str | None
     # Unknown fields are ignored, and producers may have had fields of these names. They are checked only where used.
-    Totals = UndoneType = EventId = Any
+    Totals = UndoneType = EventId = Factor = Reason = GivenOutcome = Any
 
 
 class Event(msgspec.Struct, gc=False, omit_defaults=True):
@@ -65,6 +72,10 @@ class Event(msgspec.Struct, gc=False, omit_defaults=True):
     of: UndoneType = None
     event_id: EventId = None
     timestamp: Any = None
+    probability: Factor = None
+    severity: Factor = None
+    reason: Reason = None
+    outcome: GivenOutcome = None
 
     def counts_by_type(self) -> Mapping[CountedType, float]:
         """Of a checked `totals` or `undo`."""

@@ -74,7 +74,7 @@ class SampledItem(msgspec.Struct, gc=False, omit_defaults=True):
             self.last_at = event.ts
         if event.type == "create":
             self._create(event)
-        elif event.type == "delete":
+        elif event.type == "delete" or event.outcome == "removed":  # its silence from then on teaches nothing
             self.deleted_at, self.last_deleted_at = min(self.deleted_at, event.ts), max(self.last_deleted_at, event.ts)
         elif event.type == "restore":
             self.restored_at = max(self.restored_at, event.ts)

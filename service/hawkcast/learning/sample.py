@@ -16,7 +16,7 @@ from hashlib import blake2b
 import msgspec
 import numpy as np
 
-from hawkcast.events.event import Event
+from hawkcast.events.event import MODERATION_TYPES, Event
 from hawkcast.events.repeats import repeat_token
 from hawkcast.events.times import DAY, HOUR
 from hawkcast.learning.item import SampledItem
@@ -63,6 +63,8 @@ class Sample:
         token = once_token and _short(once_token)
         takers: dict[str, SampledItem | None] = {}
         for event in events:
+            if event.type in MODERATION_TYPES and event.outcome != "removed":
+                continue
             if (item_id := event.item_id) not in takers:
                 takers[item_id] = self._taker(item_id, sent_at, token)
             if (item := takers[item_id]) and not self._is_repeat(item, event, sent_at):

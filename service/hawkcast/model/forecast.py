@@ -1,7 +1,7 @@
 """The forecast object, as the API answers it and the predictions topic carries it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hawkcast.model.curves import Curves
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.review import Review
 from hawkcast.shapes import Forecast, HorizonForecast
+from hawkcast.state.cases import Case
 
 TOP_PRIORITY_COUNT = 10**7
 
@@ -33,6 +34,7 @@ def build_forecasts(
     at: Floats,
     horizon_seconds: Sequence[float],
     review: Review,
+    cases: Mapping[int, Case] | None = None,
 ) -> list[Forecast]:
     growth = curves.at(np.array([*horizon_seconds, *review.horizon_seconds]))
     preventable = review.preventable(growth.expected[:, -2], growth.expected[:, -1])
@@ -44,7 +46,7 @@ def build_forecasts(
 
     model = forecaster.target, forecaster.name, forecaster.is_starter
     delay, window = review.delay_seconds, _label(review.window_seconds)
-    return [
+    built = [
         Forecast(item_id, as_of, age, *model, int(observed), rate, alpha, delay, saved, rank, forecasts, window)
         for item_id, as_of, age, observed, rate, alpha, saved, rank, forecasts in zip(
             item_ids,
@@ -59,6 +61,9 @@ def build_forecasts(
             strict=True,
         )
     ]
+    for row, case in (cases or {}).items():
+        built[row].flag, built[row].resolution = case.flag, case.resolution
+    return built
 
 
 def _label(seconds: float) -> float | None:

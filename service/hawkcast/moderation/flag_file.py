@@ -16,8 +16,8 @@ from hawkcast.datasets.reading.headers import fold_name
 from hawkcast.datasets.reading.numerals import tidy
 from hawkcast.datasets.reading.source import Source
 from hawkcast.errors import InputError, quoted
-from hawkcast.events.limits import Limits
-from hawkcast.moderation.messages import MAX_SEVERITY, Flag
+from hawkcast.events.limits import MAX_SEVERITY, Limits
+from hawkcast.moderation.messages import Flag
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,12 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from hawkcast import shapes
 from hawkcast.errors import InputError
+from hawkcast.events.limits import MAX_SEVERITY
 from hawkcast.review import Review
 
 READABLE_VERSION = 1
-MAX_SEVERITY = 1e12
 MAX_AMOUNT = 1e200
 
 # The ceiling keeps every product finite.
@@ -35,6 +36,8 @@ class Prediction(msgspec.Struct, gc=False):
     review_delay_seconds: Amount = 900
     review_window_seconds: Amount | None = None  # None: no end
     starter: bool = False
+    flag: shapes.Flag | None = None
+    resolution: object = None  # unless null, the item is in no queue
 
     def __post_init__(self) -> None:
         self.review()  # a window that ends before the delay makes the message unreadable
@@ -56,6 +59,10 @@ class Flag(msgspec.Struct, gc=False):
     @property
     def weight(self) -> float:
         return math.prod(factor for factor in (self.probability, self.severity) if factor is not None)
+
+
+# From a file or a topic of flags, or from the service.
+AnyFlag = Flag | shapes.Flag
 
 
 class _Versioned(msgspec.Struct):

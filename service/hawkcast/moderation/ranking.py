@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hawkcast import shapes
 from hawkcast.errors import InputError, quoted
-from hawkcast.moderation.messages import Flag, Prediction
+from hawkcast.moderation.messages import AnyFlag, Prediction
 from hawkcast.moderation.published_curve import PublishedCurve
 from hawkcast.review import Review
 
@@ -24,25 +25,26 @@ class Place(NamedTuple):
     score: float
     preventable: float
     prediction: Prediction
-    flag: Flag | None
+    flag: AnyFlag | None
 
 
 def rank(
     entries: Mapping[str, Entry],
-    flags: Mapping[str, Flag] | None,
+    flags: Mapping[str, AnyFlag] | None,
     limit: int,
     now: float | None,
     review_delay_seconds: float | None,
     review_window_seconds: float | None = None,
 ) -> list[Place]:
-    """The top items by probability × severity × preventable.
+    """The top items by probability × severity × preventable. Resolved ones are left out.
 
     Without `now`, predictions are not aged. Without a delay or a window, each prediction's own is used.
     """
-    weights = {item_id: flag.weight for item_id, flag in (flags or {}).items() if flag.weight and item_id in entries}
+    weights = {item_id: flag.weight for item_id, flag in (flags or {}).items() if _is_open(flag) and item_id in entries}
     waiting: list[tuple[float, str, float | None]] = [
         (-entries[item_id].ceiling * weights.get(item_id, 1.0), item_id, None)
         for item_id in (entries if flags is None else weights)
+        if entries[item_id].prediction.resolution is None
     ]
     heapq.heapify(waiting)
 
@@ -61,6 +63,11 @@ def rank(
         preventable = curve.preventable(review, elapsed)
         heapq.heappush(waiting, (-preventable * weights.get(item_id, 1.0), item_id, preventable))
     return places
+
+
+def _is_open(flag: AnyFlag) -> bool:
+    """A file or a topic clears a flag by giving it no weight. The service's are open until they are resolved."""
+    return isinstance(flag, shapes.Flag) or flag.weight > 0
 
 
 def _review(prediction: Prediction, delay_seconds: float | None, window_seconds: float | None) -> Review:

@@ -15,7 +15,13 @@ from hawkcast.settings import Settings
 
 
 def queue_options(
-    settings: Settings, limit: int, review_delay: str | None, review_window: str | None, ageing: bool | None, once: bool
+    settings: Settings,
+    limit: int,
+    review_delay: str | None,
+    review_window: str | None,
+    ageing: bool | None,
+    once: bool,
+    flagged: bool,
 ) -> QueueOptions:
     settings.kafka_servers()
     delay_seconds = None if review_delay is None else parse_duration(review_delay, "--review-delay")
@@ -25,11 +31,12 @@ def queue_options(
     if window_seconds is not None:
         Review(delay_seconds or 0, window_seconds)  # refuses a window that ends too soon, before any message is read
     ageing = settings.publish_clock == "wall" if ageing is None else ageing
-    return QueueOptions(whole_number(limit, "--limit", 1), delay_seconds, window_seconds, ageing, once)
+    return QueueOptions(whole_number(limit, "--limit", 1), delay_seconds, window_seconds, ageing, once, flagged)
 
 
 def flag_source(
     settings: Settings,
+    flagged: bool,
     path: Path | None,
     topic: str | None,
     columns: list[str],
@@ -39,6 +46,8 @@ def flag_source(
 ) -> FlagSource | None:
     if path is not None and topic is not None:
         raise InputError("give either --flags or --flags-topic")
+    if flagged and (path is not None or topic is not None):
+        raise InputError("--flagged ranks by the service's own flags: leave out --flags and --flags-topic")
     if path is not None:
         from hawkcast.moderation.flag_file import FlagFile, flag_read_options  # only a file needs polars
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from hawkcast.moderation.following import TopicTable
-from hawkcast.moderation.messages import Flag, read_prediction
+from hawkcast.moderation.messages import AnyFlag, Flag, read_prediction
 from hawkcast.moderation.ranking import Entry, Place, rank
 from hawkcast.settings import Settings
 
@@ -34,6 +34,7 @@ class QueueOptions:
     review_window_seconds: float | None  # likewise
     ageing: bool
     once: bool
+    flagged: bool = False  # by the flags that the predictions carry
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ async def watch(
     try:
         while True:
             if caught_up := all(source.caught_up for source in sources):
-                now, entries, flagged = time.time(), predictions.rows, None if flags is None else flags.rows
+                now, entries = time.time(), predictions.rows
+                flagged = _own_flags(entries) if options.flagged else None if flags is None else flags.rows
                 review = options.review_delay_seconds, options.review_window_seconds
                 places = rank(entries, flagged, options.limit, now if options.ageing else None, *review)
                 ranking = Ranking(
@@ -79,6 +81,10 @@ async def watch(
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def _own_flags(entries: Mapping[str, Entry]) -> Mapping[str, AnyFlag]:
+    return {item_id: entry.prediction.flag for item_id, entry in entries.items() if entry.prediction.flag}
 
 
 def _read_entry(value: bytes) -> tuple[str, Entry]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hawkcast.arrays import Floats, Ints, compiled
-from hawkcast.events.event import CREATE, DELETE, READING, RESTORE, UNDO, EventColumns
+from hawkcast.events.event import CREATE, DELETE, FLAG, READING, RESOLVE, RESTORE, UNDO, EventColumns
 from hawkcast.events.times import FAR_FROM_1970, NEAR_1970
 from hawkcast.state.counters import date_baseline, read_counter
 from hawkcast.state.item_state import TYPES, State, States
@@ -68,6 +68,8 @@ def _advance_once(state: State, to: float) -> None:
 @compiled
 def _add(state: State, events: EventColumns, row: int) -> None:
     code, ts, count = int(events.type[row]), events.ts[row], events.counts[row]
+    if FLAG <= code <= RESOLVE and math.isfinite(state.first_at):
+        return  # it only dates an item of which nothing else is known
     followers, is_stray = np.float64(events.followers[row]), _is_stray(state, ts)
     if code < TYPES:
         if is_stray:

@@ -4,11 +4,12 @@ An item's record is a fixed-size part, then its static features as MessagePack. 
 and ten static features fit Redis's 768-byte allocation class. That is version 1.
 
 Version 2 has a second fixed-size part before the features, for what running totals, undos, deletes and restores need.
-It is written only for an item that has had one of those, so the others cost no more and any release can read them.
+The item's case follows it: two bytes of length, then MessagePack. Version 2 is written only for an item that has had
+one of those events or a flag or resolution, so the others cost no more and any release can read them.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import msgspec
 import numpy as np
@@ -18,6 +19,7 @@ from hawkcast.arrays import Floats, compiled
 from hawkcast.errors import Unavailable
 from hawkcast.events.event import AUTHOR_HISTORY_SIZE, FeatureValue, StaticFeatures
 from hawkcast.state.authors import HISTORY_STEP
+from hawkcast.state.cases import Case
 from hawkcast.state.item_state import BUCKETS, RINGS, STATE, TYPES, States, empty_states
 
 PLAIN_VERSION, RECORD_VERSION = 1, 2
@@ -55,8 +57,9 @@ RECORD = np.dtype(
     ]
 )
 FIXED_BYTES = RECORD.itemsize
-EXTENDED_BYTES = FIXED_BYTES + 8 * (_EXTRA_END - _EXTRA)
-STAMP = field_bytes(RECORD, "stamp")
+_CASE_LENGTH_AT = FIXED_BYTES + 8 * (_EXTRA_END - _EXTRA)
+EXTENDED_BYTES = _CASE_LENGTH_AT + 2
+STAMP, AUTHOR = field_bytes(RECORD, "stamp"), field_bytes(RECORD, "author")
 
 # An author's record is AUTHOR_VERSION, and then one of these for each of their latest items.
 OUTCOME = np.dtype(
@@ -70,18 +73,22 @@ _SMALLEST_BITS = (1023 - 40) << 52
 _LARGEST_CODE = 2**40 - 1
 
 _decode_statics = msgspec.msgpack.Decoder(dict[str, FeatureValue]).decode
+_decode_case = msgspec.msgpack.Decoder(Case).decode
 
 
 class UnreadableRecord(Unavailable):
     """Redis holds something that this release cannot read. It is left as it is."""
 
 
-class Records(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Records:
     states: States
     packed_statics: list[bytes]
+    cases: dict[int, Case] = field(default_factory=dict)  # by row, for the few items that have one
 
     def take(self, rows: Sequence[int]) -> "Records":
-        return Records(self.states[rows], [self.packed_statics[row] for row in rows])
+        cases = {place: self.cases[row] for place, row in enumerate(rows) if row in self.cases} if self.cases else {}
+        return Records(self.states[rows], [self.packed_statics[row] for row in rows], cases)
 
     def statics(self) -> list[StaticFeatures]:
         try:
@@ -101,12 +108,23 @@ def decode_records(values: Sequence[bytes | None]) -> Records:
         extended = [row for row, value in enumerate(present) if value[0] != PLAIN_VERSION]
     states, tails = np.zeros(len(present), STATE), [value[FIXED_BYTES:] for value in present]
     _unpack(np.frombuffer(fixed, RECORD), states, _numbers(states))
+    cases: dict[int, Case] = {}
     if extended:
-        extras = b"".join([present[row][FIXED_BYTES:EXTENDED_BYTES] for row in extended])
+        extras = b"".join([present[row][FIXED_BYTES:_CASE_LENGTH_AT] for row in extended])
         _numbers(states)[extended, _EXTRA:_EXTRA_END] = np.frombuffer(extras, "<f8").reshape(len(extended), -1)
         for row in extended:
-            tails[row] = present[row][EXTENDED_BYTES:]
-    return Records(states, tails)
+            case, tails[row] = _case_and_statics(present[row])
+            if case is not None:
+                cases[row] = case
+    return Records(states, tails, cases)
+
+
+def _case_and_statics(value: bytes) -> tuple[Case | None, bytes]:
+    end = EXTENDED_BYTES + int.from_bytes(value[_CASE_LENGTH_AT:EXTENDED_BYTES], "little")
+    try:
+        return _decode_case(value[EXTENDED_BYTES:end]) if end > EXTENDED_BYTES else None, value[end:]
+    except (msgspec.DecodeError, ValueError) as error:
+        raise UnreadableRecord(f"a state record's flag is damaged: {error}") from None
 
 
 def encode_records(records: Records, stamp: bytes) -> list[bytes]:
@@ -114,8 +132,11 @@ def encode_records(records: Records, stamp: bytes) -> list[bytes]:
     packed["stamp"] = np.frombuffer(stamp, np.uint8)
     numbers, tails = _numbers(records.states), list(records.packed_statics)
     _pack(records.states, numbers, packed)
+    packed["version"][list(records.cases)] = RECORD_VERSION
     for row in np.flatnonzero(packed["version"] != PLAIN_VERSION).tolist():
-        tails[row] = numbers[row, _EXTRA:_EXTRA_END].astype("<f8").tobytes() + tails[row]
+        extras = numbers[row, _EXTRA:_EXTRA_END].astype("<f8").tobytes()
+        case = msgspec.msgpack.encode(records.cases[row]) if row in records.cases else b""
+        tails[row] = extras + len(case).to_bytes(2, "little") + case + tails[row]
     fixed = packed.tobytes()
     starts = range(0, len(fixed), FIXED_BYTES)
     return [fixed[at : at + FIXED_BYTES] + tail for at, tail in zip(starts, tails, strict=True)]
@@ -134,6 +155,8 @@ def check_record(value: bytes) -> None:
         )
     if not value or value[0] < PLAIN_VERSION or len(value) < (FIXED_BYTES, EXTENDED_BYTES)[value[0] - PLAIN_VERSION]:
         raise UnreadableRecord(f"a value of {len(value)} bytes under an item's key is not a state record")
+    if value[0] != PLAIN_VERSION:
+        _case_and_statics(value)
 
 
 def _numbers(states: States) -> Floats:

@@ -20,14 +20,18 @@ class Shard:
     due: bytes  # sorted set: item id → when it is next published
     queue: bytes  # sorted set: item id → preventable count
     predictions_log: bytes  # the id of the topic that the shard's items were published to
+    reviews: bytes  # sorted set: resolutions that are not in the metrics yet
 
-    def queue_of(self, target: str | None) -> bytes:
-        """None is the default target."""
-        return self.queue if target is None else self.queue + b":" + target.encode()
+    def queue_of(self, target: str | None, flagged: bool = False) -> bytes:
+        """None is the default target. A flagged queue's scores are weighted by the flags."""
+        return (self.queue if target is None else self.queue + b":" + target.encode()) + b":flagged" * flagged
 
     def sweep_of(self, target: str | None) -> bytes:
         """A hash: how far the ranking of every item for that queue has got."""
         return self.queue_of(target) + b":sweep"
+
+    def queue_keys(self, target: str | None) -> list[bytes]:
+        return [self.sweep_of(target), self.queue_of(target), self.queue_of(target, flagged=True)]
 
 
 class Keys:
@@ -57,4 +61,5 @@ def _shard(prefix: str, index: int, shard_count: int) -> Shard:
     # The first number whose slot lies in this shard's share of the slots: shards then spread evenly over the masters.
     tag = next(tag for tag in count() if key_slot(b"%d" % tag) * shard_count // REDIS_CLUSTER_HASH_SLOTS == index)
     base = f"{prefix}:{{{tag}}}:".encode()
-    return Shard(*(base + name for name in (b"i:", b"a:", b"o:", b"offsets", b"due", b"queue", b"log")))
+    names = b"i:", b"a:", b"o:", b"offsets", b"due", b"queue", b"log", b"reviews"
+    return Shard(*(base + name for name in names))

@@ -1,4 +1,4 @@
-"""The review queues: each shard's ranking of its published items.
+"""The review queues: each shard's ranking of its published items, and of those with an open flag.
 
 The default target's queue is always kept. Another target's is kept only for a day after it was last asked for, so it
 costs nothing until it is used. Publishing keeps a queue's ranks current. A sweep ranks every item once, page by page,
@@ -8,7 +8,7 @@ when a queue is new or its model has changed.
 import asyncio
 import heapq
 from collections.abc import Sequence
-from itertools import chain
+from itertools import islice
 from typing import NamedTuple
 
 import msgspec
@@ -34,32 +34,48 @@ class Sweep(NamedTuple):
     cursor: str
 
 
-class Rank(NamedTuple):
-    item_id: bytes
-    preventable: float
-    refresh_ms: int
+class Ranks(NamedTuple):
+    """Scores for one target's two queues, by the items' places. An item with no score is not in that queue."""
+
+    all: dict[int, float]
+    flagged: dict[int, float]
+
+    def for_script(self, items: int) -> dict[str, list[float]]:
+        return {name: [scores.get(row, False) for row in range(items)] for name, scores in self._asdict().items()}
+
+
+class StoredRanks(NamedTuple):
+    item_ids: list[bytes]
+    total: int  # in the whole queue
+    unranked: int  # flags that are too new to have been published
 
 
 def queue_size(settings: Settings, is_default: bool) -> int:
-    """Another target's queue holds no more than one request can read."""
+    """Another target's queue holds no more than one request can read. A flagged queue holds every flag."""
     most_read = settings.limits.batch_items * CANDIDATES_PER_PLACE
     return settings.queue_size if is_default else min(settings.queue_size, most_read)
 
 
-async def top_item_ids(store: Store, limit: int, target: QueueTarget = None) -> list[bytes]:
-    async with store.session() as client:
-        rankings = await asyncio.gather(
-            *(client.zrevrange(shard.queue_of(target), 0, limit - 1, withscores=True) for shard in store.keys.shards)
-        )
-    return [item_id for item_id, _ in heapq.nlargest(limit, chain.from_iterable(rankings), key=lambda pair: pair[1])]
+async def read_queue(
+    store: Store, start: int, stop: int, target: QueueTarget = None, flagged: bool = False
+) -> StoredRanks:
+    """The places from `start` up to `stop`, counted from 0."""
+    keys = [shard.queue_of(target, flagged) for shard in store.keys.shards]
+    # Among several shards, any one of them may hold all the places before `start`.
+    skipped = start if len(keys) == 1 else 0
+    async with store.session() as client, client.pipeline(transaction=False) as steps:
+        for key in keys:
+            steps.zrevrange(key, skipped, stop - 1, withscores=True).zcard(key).zcount(key, "+inf", "+inf")
+        answers = await steps.execute()
+    # In Redis's own order, which breaks a tie by the id.
+    merged = heapq.merge(*answers[0::3], key=lambda pair: (pair[1], pair[0]), reverse=True)
+    item_ids = [item_id for item_id, _ in islice(merged, start - skipped, stop - skipped)]
+    return StoredRanks(item_ids, sum(answers[1::3]), sum(answers[2::3]))
 
 
 async def want_queue(store: Store, target: CountedType) -> bool:
     """Have the workers keep this target's queue. True once every item has been ranked for it."""
-    asks = (
-        store.run("want_queue", [shard.sweep_of(target), shard.queue_of(target)], [WANTED_SECONDS * 1000])
-        for shard in store.keys.shards
-    )
+    asks = (store.run("want_queue", shard.queue_keys(target), [WANTED_SECONDS * 1000]) for shard in store.keys.shards)
     return all(await asyncio.gather(*asks))
 
 
@@ -88,15 +104,23 @@ async def next_page(store: Store, shard: Shard, target: QueueTarget, sweep: Swee
 
 
 async def store_page(
-    store: Store, shard: Shard, target: QueueTarget, before: Sweep, after: Sweep, ranks: Sequence[Rank]
+    store: Store,
+    shard: Shard,
+    target: QueueTarget,
+    before: Sweep,
+    after: Sweep,
+    item_ids: Sequence[bytes],
+    ranks: Ranks,
+    refresh_ms: Sequence[int],
 ) -> None:
     """Does nothing if another worker has moved the sweep meanwhile."""
     header = {
         "before": before,
         "after": after,
-        "ranks": [(rank.item_id.decode(), rank.preventable, rank.refresh_ms) for rank in ranks],
+        "ids": [item_id.decode() for item_id in item_ids],
+        "ranks": ranks.for_script(len(item_ids)),
+        "refresh_ms": refresh_ms,
         "queue_size": queue_size(store.settings, is_default=target is None),
         "republish": target is None,
     }
-    keys = [shard.sweep_of(target), shard.queue_of(target), shard.due]
-    await store.run("store_page", keys, [msgspec.msgpack.encode(header)])
+    await store.run("store_page", [*shard.queue_keys(target), shard.due], [msgspec.msgpack.encode(header)])

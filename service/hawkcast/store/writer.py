@@ -11,17 +11,18 @@ import numpy as np
 
 from hawkcast import metrics
 from hawkcast.arrays import Bools, Ints
-from hawkcast.events.event import CREATE, ROW_TYPES, EventColumns, to_traced_columns
+from hawkcast.events.event import CREATE, FLAG, RESOLVE, ROW_TYPES, EventColumns, to_traced_columns
 from hawkcast.state.fold import fold
 from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records, stamps_of
 from hawkcast.store.authors import build_profiles
 from hawkcast.store.batch import EventBatch
+from hawkcast.store.cases import apply_cases
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.offsets import offset_field
 from hawkcast.store.profiles import Profile, adopt_profile
 from hawkcast.store.repeats import drop_repeats, marker_ttl_seconds
-from hawkcast.store.schedule import delays_ms, urgencies
+from hawkcast.store.schedule import AT_ONCE, delays_ms, urgencies
 
 _MAX_BACKOFF_SECONDS = 0.05
 
@@ -107,6 +108,10 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
         if wanted[row]:
             adopt_profile(records, record_row[work.events.item[row]], profile)
     fold(records.states, events._replace(item=record_row[events.item]))
+    moderated = np.flatnonzero(wanted & np.isin(work.events.type[: len(wanted)], (FLAG, RESOLVE))).tolist()
+    changes = apply_cases(records, before, ((int(record_row[work.events.item[r]]), batch.events[r]) for r in moderated))
+    urgency = urgencies(before, records, settings)
+    urgency[changes.flagged + changes.unflagged] = AT_ONCE
 
     # 4. Write records and offsets together, unless either has changed since it was read.
     stamp = os.urandom(STAMP_BYTES)
@@ -116,17 +121,18 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
         "id_start": len(shard.item_prefix) + 1,
         "ttl_ms": str(round(settings.item_ttl_seconds * 1000)),
         "markers": [(value, str(round(ttl_seconds * 1000))) for value, ttl_seconds in markers.values()],
-    }
+    } | changes._asdict()
     arguments = [
         msgspec.json.encode(header),
         stamp,
         shard_stamp or b"",
         stamps_of(values),
-        urgencies(before, records.states, settings).tobytes(),
+        urgency.tobytes(),
         *encode_records(records, stamp),
     ]
     with metrics.STORE_SECONDS.labels("write").time():
-        written = await store.run("write", [shard.offsets, shard.due, *keys, *markers], arguments)
+        shard_keys = shard.offsets, shard.due, shard.queue_of(None, flagged=True), shard.reviews
+        written = await store.run("write", [*shard_keys, *keys, *markers], arguments)
     if written:
         metrics.REPEATED_EVENTS.inc(repeats)
         for code, count in enumerate(np.bincount(work.events.type[: len(wanted)][wanted]).tolist()):

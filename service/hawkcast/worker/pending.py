@@ -118,7 +118,9 @@ class PendingSet(Generic[Pending]):
                 self._skip("unreadable")
         if not due:
             return []
-        states = decode_records(await self._store.read_items([one.item_id.encode() for one in due])).states
+        records = decode_records(await self._store.read_items([one.item_id.encode() for one in due]))
+        states = records.states
+        states["deleted"][[row for row, case in records.cases.items() if case.is_removed]] = True
         now, is_behind, outcomes = time.time(), self._is_behind(), []
         for one, state, counts in zip(due, states, shown_counts(states), strict=True):
             added = float(counts[TYPE_CODES[one.target]] - one.observed)

@@ -8,29 +8,29 @@ import msgspec
 import numpy as np
 
 from hawkcast import metrics
+from hawkcast.arrays import Floats
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.errors import Unavailable
-from hawkcast.events.event import CountedType
 from hawkcast.model.forecast import build_forecasts
 from hawkcast.shapes import Forecast
 from hawkcast.state.record import Records, decode_records
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
-from hawkcast.store.schedule import CLAIM_ITEMS, NextTurn, above_floor, claim_due, republish_if_new, settle
+from hawkcast.store.queue import QueueTarget
+from hawkcast.store.schedule import CLAIM_ITEMS, claim_due, is_forecast, republish_if_new, settle
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.pending import Published
-from hawkcast.worker.ranks import forecast_times, preventable_counts, readable, refresh_delays_ms
+from hawkcast.worker.ranks import forecast_times, preventable_counts, queue_ranks, readable, refresh_delays_ms
 from hawkcast.worker.sweeper import Sweeper
 
 log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.25
 _TOPIC_CHECK_SECONDS = 2
-_DROPPED = NextTurn(refresh_ms=None, queue_rank=None)
 
 _encode = msgspec.json.Encoder().encode
 
@@ -80,30 +80,29 @@ class Publisher:
         values = await self._store.read([shard.item_prefix + key for key in keys])
         keys, values = readable(keys, values)
         item_ids, records, now = [key.decode() for key in keys], decode_records(values), time.time()
-        gone = (records.states["deleted"] | np.isinf(records.states["last_at"])) & self._settings.publish
-        live = above_floor(records.states, self._settings) & ~gone
+        gone = records.states["deleted"] | np.isinf(records.states["last_at"])
+        live = is_forecast(records, self._settings) & ~gone
 
-        messages = [Message(keys[row], None) for row in np.flatnonzero(gone)]
-        outcomes = [_DROPPED] * len(keys)
         rows = np.flatnonzero(live).tolist()
         published = records.take(rows)
         forecasts = self._forecast([item_ids[row] for row in rows], published, now)
-        most_preventable = np.array([forecast.preventable for forecast in forecasts])
-        other_ranks: dict[CountedType, list[float | None]] = {}
-        for target, forecaster in others.items():
-            counts = preventable_counts(forecaster, published, now, self._settings)
-            most_preventable = np.maximum(most_preventable, counts)
-            other_ranks[target] = list(map(dict(zip(rows, counts.tolist(), strict=True)).get, range(len(keys))))
-        delays_ms = refresh_delays_ms(most_preventable, now - published.states["last_at"], self._settings)
-        for row, forecast, delay_ms in zip(rows, forecasts, delays_ms, strict=True):
-            messages.append(Message(keys[row], _encode(forecast)))
-            outcomes[row] = NextTurn(delay_ms, forecast.preventable)
+        counts: dict[QueueTarget, Floats] = {None: np.array([forecast.preventable for forecast in forecasts])}
+        counts |= {
+            target: preventable_counts(model, published, now, self._settings) for target, model in others.items()
+        }
+        ranks = {target: queue_ranks(published, rows, counts[target], self._settings) for target in counts}
+        quiet_seconds = now - published.states["last_at"]
+        delays_ms = refresh_delays_ms(np.max(list(counts.values()), axis=0), quiet_seconds, self._settings)
+        refresh_ms = list(map(dict(zip(rows, delays_ms, strict=True)).get, range(len(keys))))
 
-        await self._sender.send(self._settings.predictions_topic, messages)
-        metrics.PREDICTIONS.labels("forecast").inc(len(forecasts))
-        metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
+        if self._settings.publish:
+            messages = [Message(keys[row], None) for row in np.flatnonzero(gone)]
+            messages += [Message(keys[row], _encode(one)) for row, one in zip(rows, forecasts, strict=True)]
+            await self._sender.send(self._settings.predictions_topic, messages)
+            metrics.PREDICTIONS.labels("forecast").inc(len(forecasts))
+            metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
         await remember_outcomes(self._store, item_ids, records.states)
-        await settle(self._store, shard, keys, values, outcomes, other_ranks)
+        await settle(self._store, shard, keys, values, refresh_ms, ranks)
         await self._accuracy.sample(Published(forecasts, records.states[live], now))
         return len(keys)
 
@@ -114,4 +113,4 @@ class Publisher:
         at = forecast_times(records, now, settings)
         with metrics.INFERENCE_SECONDS.time():
             curves = forecaster.curves(records.states, records.statics(), at)
-            return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review)
+            return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review, records.cases)

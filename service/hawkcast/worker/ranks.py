@@ -1,6 +1,7 @@
 """What publishing and sweeping share: an item's rank in a queue, and how soon that goes stale."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hawkcast.model.forecaster import Forecaster
 from hawkcast.settings import Settings
 from hawkcast.state.item_state import latest_traffic_at
 from hawkcast.state.record import Records, UnreadableRecord, check_record
+from hawkcast.store.queue import Ranks
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,18 @@ def preventable_counts(forecaster: Forecaster, records: Records, now: float, set
         return np.zeros(0)
     curves = forecaster.curves(records.states, records.statics(), forecast_times(records, now, settings))
     return expected_preventable(curves, settings.review)
+
+
+def queue_ranks(records: Records, places: Sequence[int], preventable: Floats, settings: Settings) -> Ranks:
+    """`places` has the key under which each record's score goes."""
+    counts = preventable.tolist()
+    ranks = Ranks(dict(zip(places, counts, strict=True)) if settings.publish else {}, {})
+    for row, case in records.cases.items():
+        if flag := case.flag:
+            ranks.flagged[places[row]] = flag.weight * counts[row]
+        else:
+            ranks.all.pop(places[row], None)
+    return ranks
 
 
 def refresh_delays_ms(preventable: Floats, quiet_seconds: Floats, settings: Settings) -> list[int]:

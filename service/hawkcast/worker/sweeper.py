@@ -11,11 +11,11 @@ from hawkcast.model.forecaster import Forecaster
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
-from hawkcast.store.queue import QueueTarget, Rank, Sweep, begin_sweep, next_page, read_sweeps, store_page
-from hawkcast.store.schedule import above_floor
+from hawkcast.store.queue import QueueTarget, Sweep, begin_sweep, next_page, read_sweeps, store_page
+from hawkcast.store.schedule import is_forecast
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.health import WorkerHealth
-from hawkcast.worker.ranks import preventable_counts, readable, refresh_delays_ms
+from hawkcast.worker.ranks import preventable_counts, queue_ranks, readable, refresh_delays_ms
 
 _IDLE_SECONDS = 0.5
 # Workers that were started with different models take turns this rarely, instead of sweeping for ever.
@@ -58,8 +58,7 @@ class Sweeper:
                 await begin_sweep(self._store, shard, target, ranking)
                 self._begun[shard, target], is_busy = (ranking, time.monotonic()), True
             elif sweep.ranking == ranking and sweep.stage != "done":
-                item_ids, after = await next_page(self._store, shard, target, sweep)
-                await store_page(self._store, shard, target, sweep, after, await self._ranks(forecaster, item_ids))
+                await self._rank_page(shard, target, sweep, forecaster)
                 is_busy = True
         return is_busy
 
@@ -70,11 +69,13 @@ class Sweeper:
             return True
         return sweep.ranking != ranking and time.monotonic() > begun_at + _DEFER_SECONDS
 
-    async def _ranks(self, forecaster: Forecaster, item_ids: list[bytes]) -> list[Rank]:
+    async def _rank_page(self, shard: Shard, target: QueueTarget, sweep: Sweep, forecaster: Forecaster) -> None:
+        item_ids, after = await next_page(self._store, shard, target, sweep)
         item_ids, values = readable(item_ids, await self._store.read_items(item_ids))
         records, now = decode_records(values), time.time()
-        rows = np.flatnonzero(above_floor(records.states, self._settings) & ~records.states["deleted"]).tolist()
+        rows = np.flatnonzero(is_forecast(records, self._settings) & ~records.states["deleted"]).tolist()
         live = records.take(rows)
         counts = preventable_counts(forecaster, live, now, self._settings)
         delays_ms = refresh_delays_ms(counts, now - live.states["last_at"], self._settings)
-        return list(map(Rank, (item_ids[row] for row in rows), counts.tolist(), delays_ms))
+        ranks = queue_ranks(live, range(len(rows)), counts, self._settings)
+        await store_page(self._store, shard, target, sweep, after, [item_ids[row] for row in rows], ranks, delays_ms)

@@ -1,7 +1,4 @@
-"""`/v1/forecast` and `/v1/queue`."""
-
-import asyncio
-import time
+"""`/v1/forecast`."""
 
 import msgspec
 from fastapi import FastAPI, Request, Response
@@ -11,22 +8,15 @@ from hawkcast.api.items import ItemQuery, LoadedItems, find, find_one, forecast,
 from hawkcast.api.openapi import AT, FORECAST_EXAMPLE, HORIZONS, ITEM_ID, TARGET, content, operation, parameter, ref
 from hawkcast.api.parameters import Query, read_body, read_horizons, read_target
 from hawkcast.api.responses import Refusal, json_response
-from hawkcast.errors import InputError, Unavailable
+from hawkcast.errors import InputError
 from hawkcast.events.decoding import check_id, explain_decode_error, json_text
-from hawkcast.events.event import CountedType
 from hawkcast.events.limits import MAX_EXPLAINED_ITEMS
 from hawkcast.events.times import parse_time
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.review import Review
-from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem, QueueAnswer
-from hawkcast.store.connection import Store
-from hawkcast.store.queue import CANDIDATES_PER_PLACE, top_item_ids, want_queue
-
-DEFAULT_QUEUE_LIMIT = 50
-_QUEUE_POLL_SECONDS = 0.1
+from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem
 
 _EXPLAIN = parameter("explain", "Add the top contributions to the first horizon's forecast.", {"type": "boolean"})
-_LIMIT = parameter("limit", "How many items.", {"type": "integer", "minimum": 1, "default": DEFAULT_QUEUE_LIMIT})
 _ONE = operation(
     "read",
     content({"anyOf": [ref(Forecast), ref(ExplainedForecast)]}, FORECAST_EXAMPLE),
@@ -40,9 +30,6 @@ _MANY = operation(
     *(413, 415),
     parameters=[TARGET],
     requestBody={"required": True, "content": content(ref(BatchRequest), {"item_ids": ["p1"], "horizons": ["6h"]})},
-)
-_QUEUE = operation(
-    "read", content(ref(QueueAnswer), {"items": [FORECAST_EXAMPLE]}), parameters=[_LIMIT, HORIZONS, TARGET]
 )
 
 
@@ -94,37 +81,6 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
             for (item_id, _), result in zip(wanted, results, strict=True)
         ]
         return json_response(BatchAnswer(items))
-
-    @app.get("/v1/queue", tags=["Forecasts"], openapi_extra=_QUEUE)
-    async def review_queue(request: Request) -> Response:
-        """The items with the most `preventable` events, most urgent first.
-
-        The first request for another `target` waits while the workers rank every item for it.
-        """
-        query = Query(request, ("limit", "horizon", "target"), settings)
-        limit, horizons = query.number("limit"), query.horizons()
-        limit = min(DEFAULT_QUEUE_LIMIT, settings.limits.batch_items) if limit is None else limit
-        if limit != int(limit) or not 1 <= limit <= settings.limits.batch_items:
-            raise InputError(f"limit must be a whole number from 1 to {settings.limits.batch_items}")
-        if other_target := None if (target := query.target()) == model.target else target:
-            await _wait_for_queue(store, other_target)
-        forecaster = await model.of(other_target)
-        places = max(int(limit), DEFAULT_QUEUE_LIMIT)
-        candidates = await top_item_ids(store, places * CANDIDATES_PER_PLACE, other_target)
-        wanted = [ItemQuery(item_id.decode(), None) for item_id in candidates]
-        forecasts = _forecasts(
-            forecaster, review, find(wanted, await read_values(store, wanted)), horizons, explain=False
-        )
-        forecasts.sort(key=lambda one: (-one.preventable, one.item_id))
-        return json_response(QueueAnswer(forecasts[: int(limit)]))
-
-
-async def _wait_for_queue(store: Store, target: CountedType) -> None:
-    deadline = time.monotonic() + store.settings.wait_timeout_seconds
-    while not await want_queue(store, target):
-        if time.monotonic() > deadline:
-            raise Unavailable(f"the queue for {target} is not ranked yet: ask again soon, and check that a worker runs")
-        await asyncio.sleep(_QUEUE_POLL_SECONDS)
 
 
 def _forecasts(

@@ -10,10 +10,11 @@ import typer
 from hawkcast.cli import options
 
 PANEL = options.STREAMS_PANEL
+_FLAGS_PANEL = "Ranking flagged items only"
 
 
 def _flag_option(metavar: str, help_text: str) -> Any:
-    return typer.Option(metavar=metavar, help=help_text, rich_help_panel="Ranking flagged items only")
+    return typer.Option(metavar=metavar, help=help_text, rich_help_panel=_FLAGS_PANEL)
 
 
 def command(
@@ -32,6 +33,10 @@ def command(
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Print the queue when caught up, and exit.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="JSON Lines instead of a table.")] = False,
+    flagged: Annotated[
+        bool,
+        typer.Option("--flagged", help="By the flag events that the service has had.", rich_help_panel=_FLAGS_PANEL),
+    ] = False,
     flags: Annotated[
         Path | None, _flag_option("FILE", "CSV, JSON Lines or Parquet: item_id, and optional probability and severity.")
     ] = None,
@@ -52,8 +57,8 @@ def command(
     from hawkcast.moderation.request import flag_source, queue_options
     from hawkcast.moderation.watching import watch
 
-    chosen = queue_options(settings, limit, review_delay, review_window, ageing, once)
-    source = flag_source(settings, flags, flags_topic, column or [], decimal, encoding, delimiter)
+    chosen = queue_options(settings, limit, review_delay, review_window, ageing, once, flagged)
+    source = flag_source(settings, flagged, flags, flags_topic, column or [], decimal, encoding, delimiter)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,5 +1,5 @@
 -- Store a batch's records and its offsets together, or do nothing. Returns 1 or 0.
--- KEYS: the shard's offsets, its due set, the items, then the markers of messages and events that count once.
+-- KEYS: the shard's offsets, due set, flagged queue and reviews, the items, then the markers of what counts once.
 -- ARGV: the five values named below, then one record for each item.
 $has_changed
 local write, new_stamp, shard_stamp_seen, stamps_seen, urgencies = cjson.decode(ARGV[1]), unpack(ARGV, 2, 5)
@@ -19,7 +19,7 @@ end
 -- Another worker has written to this shard since the read, perhaps to one of these items.
 if (shard_stamp or '') ~= shard_stamp_seen then
   for item = 1, items do
-    if has_changed(KEYS[2 + item], stamps_seen, item) then
+    if has_changed(KEYS[4 + item], stamps_seen, item) then
       return 0
     end
   end
@@ -37,7 +37,7 @@ end
 
 local due, filled = {}, 0
 for item = 1, items do
-  local key = KEYS[2 + item]
+  local key = KEYS[4 + item]
   redis.call('SET', key, ARGV[5 + item], 'PX', write.ttl_ms)
   local urgency = string.byte(urgencies, item)
   if urgency > 0 then
@@ -51,8 +51,19 @@ for item = 1, items do
   end
 end
 
+-- A new flag stands first until it is published, so that a request sees it at once and ranks it.
+for _, row in ipairs(write.flagged) do
+  redis.call('ZADD', KEYS[3], '+inf', string.sub(KEYS[5 + row], write.id_start))
+end
+for _, row in ipairs(write.unflagged) do
+  redis.call('ZREM', KEYS[3], string.sub(KEYS[5 + row], write.id_start))
+end
+for _, review in ipairs(write.reviews) do
+  redis.call('ZADD', KEYS[4], 0, review)
+end
+
 for index, marker in ipairs(write.markers) do
-  redis.call('SET', KEYS[2 + items + index], marker[1], 'PX', marker[2])
+  redis.call('SET', KEYS[4 + items + index], marker[1], 'PX', marker[2])
 end
 for _, fence in ipairs(write.fences) do
   redis.call('HSET', KEYS[1], fence.field, fence.next)
