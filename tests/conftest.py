@@ -87,7 +87,7 @@ def isolated():
 
     def values(addresses, **overrides):
         name = f"t{uuid.uuid4().hex[:8]}"
-        topics = {f"{kind}_topic": f"{name}.{kind}" for kind in ("events", "predictions", "dead_letters")}
+        topics = {f"{kind}_topic": f"{name}.{kind}" for kind in ("events", "predictions", "dead_letters", "alerts")}
         own = {"consumer_group": name, "redis_prefix": name, "partitions": 3, "session_timeout_seconds": 6}
         return {**addresses, **topics, **own, **overrides}
 

@@ -65,6 +65,19 @@ groups:
         annotations:
           summary: Events have stopped arriving.
 
+      - alert: HawkcastDeliveriesFailing
+        expr: max by (rule, destination) (hawkcast_alert_wait_seconds) > 300
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Alerts of the rule {{ $labels.rule }} are not reaching its {{ $labels.destination }}.
+
+      - alert: HawkcastAlertsLost
+        expr: sum by (rule, destination) (increase(hawkcast_alert_deliveries_total{outcome=~"dropped|expired"}[1h])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Some alerts of the rule {{ $labels.rule }} will never reach its {{ $labels.destination }}.
+
       - alert: HawkcastDeadLetters
         expr: |
           sum(rate(hawkcast_dead_letters_total[5m]))

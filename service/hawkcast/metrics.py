@@ -38,6 +38,14 @@ QUEUE_PICKS = Counter("hawkcast_queue_picks", "Scored forecasts that an order pu
 QUEUE_PREVENTABLE = Counter(
     "hawkcast_queue_preventable", "Events that reviewing those picks would have prevented.", ["order"]
 )
+ALERTS = Counter("hawkcast_alerts", "Times that an item has fired a rule.", ["rule"])
+ALERT_DELIVERIES = Counter(
+    "hawkcast_alert_deliveries",
+    "Attempts to deliver an alert, and lost alerts.",
+    ["rule", "destination", "outcome"],
+)
+ALERTS_WAITING = Gauge("hawkcast_alerts_waiting", "Alerts in an outbox.", ["rule", "destination"])
+ALERT_WAIT_SECONDS = Gauge("hawkcast_alert_wait_seconds", "Age of an outbox's oldest alert.", ["rule", "destination"])
 
 # API
 REQUESTS = Counter("hawkcast_requests", "HTTP requests.", ["route", "status"])

@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 from pydantic_settings.sources import InitSettingsSource
 
+from hawkcast.alert_rules import AlertRule, Secrets, read_alerts
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.limits import Limits
 from hawkcast.events.times import DAY, HOUR, MINUTE, parse_duration
@@ -83,6 +84,14 @@ def _inputs(value: object, others: ValidationInfo) -> list[Input]:
     return read_inputs(value, Settings.model_fields, own_topics, has_registry)
 
 
+def _alerts(value: object, others: ValidationInfo) -> list[AlertRule]:
+    rules, topic = read_alerts(value, Settings.model_fields, others.data.get("publish", True)), "alerts_topic"
+    for name, other in others.data.items() if rules else ():
+        if name.endswith("_topic") and name != topic and other == others.data.get(topic):
+            raise ValueError(f"{topic} is the same as {name}, and must be a topic of its own")
+    return rules
+
+
 Horizon = Annotated[float, BeforeValidator(lambda value: parse_duration(value, "the value"))]
 Seconds = Annotated[Horizon, Field(le=3650 * DAY)]
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]
@@ -107,6 +116,7 @@ class Settings(BaseSettings):
     events_topic: Name = "hawkcast.events"
     predictions_topic: Name = "hawkcast.predictions"
     dead_letters_topic: Name = "hawkcast.dead-letters"
+    alerts_topic: Name = "hawkcast.alerts"
     partitions: Annotated[int, Field(ge=1)] = 6
     replication_factor: Annotated[int, Field(ge=1)] | None = None
     consumer_group: Name = "hawkcast"
@@ -154,6 +164,11 @@ class Settings(BaseSettings):
     publish_clock: Literal["wall", "event"] = "wall"
     queue_size: Annotated[int, Field(ge=1)] = 10_000
     accuracy_sample_size: Annotated[int, Field(ge=0)] = 10_000
+
+    alerts: Annotated[list[AlertRule], NoDecode, BeforeValidator(_alerts)] = []
+    webhook_secret: Annotated[Secrets, NoDecode] = []
+    alerts_retry_seconds: Annotated[Seconds, Field(ge=10)] = 3 * DAY
+    alerts_outbox_size: Annotated[int, Field(ge=1, le=10_000_000)] = 10_000
 
     host: str = "127.0.0.1"
     port: Port = 8000

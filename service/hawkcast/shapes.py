@@ -1,6 +1,6 @@
 """What goes over the wire, other than events. The client shares it, so it must import nothing heavy."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -117,6 +117,31 @@ class ReachAnswer(msgspec.Struct):
     total: float
     horizon_seconds: float | None
     probability: float
+
+
+class ReachRequest(msgspec.Struct, forbid_unknown_fields=True):
+    """It takes either `total` or `factor`. The default `horizon` is `inf`."""
+
+    item_ids: list[str | int]
+    horizon: str | float | None = None
+    total: Annotated[float, msgspec.Meta(ge=0)] | None = None
+    factor: Annotated[float, msgspec.Meta(ge=0)] | None = None
+    at: int | float | str | None = None
+    target: str | None = None
+
+
+class Alert(msgspec.Struct):
+    """`probability` is the chance that the item's count reaches `total` within the horizon."""
+
+    id: str
+    item_id: str
+    rule: str
+    fired_at: float
+    horizon_seconds: float | None
+    total: float
+    probability: float
+    forecast: Forecast
+    version: int = 1
 
 
 class Bucket(msgspec.Struct):

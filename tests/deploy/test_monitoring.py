@@ -8,6 +8,7 @@ import yaml
 
 from hawkcast.events.decoding import REASONS
 from hawkcast.worker.accuracy import OUTCOMES
+from hawkcast.worker.alerts import courier
 from hawkcast.worker.pending import SKIP_REASONS
 from hawkcast.worker.queue_lead import ORDERS
 from tests.support.manual import table_rows
@@ -77,6 +78,7 @@ def test_the_manual_lists_every_metric():
     assert all(reason in listed["hawkcast_dead_letters_total"][2] for reason in REASONS)
     assert all(outcome in listed["hawkcast_scored_forecasts_total"][2] for outcome in OUTCOMES)
     assert all(reason in listed["hawkcast_skipped_forecasts_total"][2] for reason in SKIP_REASONS)
+    assert all(outcome in listed["hawkcast_alert_deliveries_total"][2] for outcome in courier.OUTCOMES)
     assert all(order in listed["hawkcast_queue_picks_total"][2] for order in ORDERS)
 
 

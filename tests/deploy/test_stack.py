@@ -111,6 +111,7 @@ def freeze_redis_briefly(stack):
 def stack(tmp_path_factory):
     require(*SERVER_TOOLS, "prometheus", "curl", "wget", "bash", "redis-cli")
     brief = {"HAWKCAST_REVIEW_DELAY_SECONDS": "1", "HAWKCAST_REVIEW_WINDOW_SECONDS": "10"}
+    brief["HAWKCAST_ALERTS"] = '[{"name": "big", "horizon": "1h", "total": 100, "probability": 0.5}]'
     with Stack(tmp_path_factory.mktemp("compose"), BUNDLE="starter", HAWKCAST_HORIZONS="2s,1h,inf", **brief) as stack:
         stack.up()
         eventually(lambda: stack.values("count(count by (instance) (hawkcast_lag_messages))") == [2])

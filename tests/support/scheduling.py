@@ -16,6 +16,7 @@ GROUPS = [
     ("tests/console/",),
     ("tests/cli/",),
     ("tests/worker/test_pipeline.py",),
+    ("tests/alerts/",),
     ("tests/datasets/",),
     ("tests/moderation/",),
     ("tests/client/",),

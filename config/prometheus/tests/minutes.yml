@@ -169,6 +169,30 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: More than 1 in 100 forecast requests take over 250 ms. }
 
+  - name: a webhook fails until its outbox overflows, while the topic keeps up
+    interval: 1m
+    input_series:
+      - { series: 'hawkcast_alert_wait_seconds{instance="a", rule="viral", destination="webhook"}', values: 0+60x30 }
+      - { series: 'hawkcast_alert_wait_seconds{instance="b", rule="viral", destination="webhook"}', values: 0+60x30 }
+      - { series: 'hawkcast_alert_wait_seconds{instance="a", rule="viral", destination="topic"}', values: 1x30 }
+      - series: 'hawkcast_alert_deliveries_total{rule="viral", destination="webhook", outcome="failed"}'
+        values: 0+50x30
+      - series: 'hawkcast_alert_deliveries_total{rule="viral", destination="webhook", outcome="dropped"}'
+        values: 0x19 5+5x10
+    alert_rule_test:
+      - { eval_time: 9m, alertname: HawkcastDeliveriesFailing }
+      - eval_time: 12m
+        alertname: HawkcastDeliveriesFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, rule: viral, destination: webhook }
+            exp_annotations: { summary: Alerts of the rule viral are not reaching its webhook. }
+      - { eval_time: 19m, alertname: HawkcastAlertsLost }
+      - eval_time: 21m
+        alertname: HawkcastAlertsLost
+        exp_alerts:
+          - exp_labels: { severity: critical, rule: viral, destination: webhook }
+            exp_annotations: { summary: Some alerts of the rule viral will never reach its webhook. }
+
   - name: one process takes a new bundle and the other refuses it
     interval: 1m
     input_series:

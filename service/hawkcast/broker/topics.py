@@ -1,4 +1,4 @@
-"""Creating the three topics."""
+"""Creating hawkcast's own topics."""
 
 import asyncio
 import logging
@@ -33,6 +33,8 @@ async def ensure_topics(settings: Settings) -> None:
     }
     if len(wanted) < 3:
         raise InputError("events_topic, predictions_topic and dead_letters_topic must be three different topics")
+    if settings.alerts:
+        wanted[settings.alerts_topic] = (1, {})
     admin = AIOKafkaAdminClient(**client_options(settings))
     try:
         with broker_errors(settings):

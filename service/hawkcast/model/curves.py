@@ -1,5 +1,6 @@
 """Forecast curves of a batch of items, which answer any horizon without the trees."""
 
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,6 +52,13 @@ class Curves:
         out = np.empty((4, len(self.knots), horizons.shape[1]))
         fill_forecasts(out, self.knots, self.chain, self.alpha_per_second, horizons)
         return Forecasts(out[0], out[1], out[2], out[3])
+
+    def goals(self, total: float | None, factor: float | None) -> Floats:
+        """`total` for each item, or else its count times `factor`. From zero, one event is growth by any factor."""
+        if factor is None:
+            return np.full(len(self.observed), total, np.float64)
+        with np.errstate(over="ignore"):
+            return np.where(self.observed > 0, (factor * self.observed).clip(max=sys.float_info.max), float(factor > 1))
 
     def reach(self, horizon_seconds: Floats, total: Floats) -> Floats:
         """The probability that each item's count is at least `total` at the end of its horizon."""

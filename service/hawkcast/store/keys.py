@@ -21,6 +21,7 @@ class Shard:
     queue: bytes  # sorted set: item id → preventable count
     predictions_log: bytes  # the id of the topic that the shard's items were published to
     reviews: bytes  # sorted set: resolutions that are not in the metrics yet
+    alerts_prefix: bytes  # + the names in `store/alerts.py`
 
     def queue_of(self, target: str | None, flagged: bool = False) -> bytes:
         """None is the default target. A flagged queue's scores are weighted by the flags."""
@@ -61,5 +62,5 @@ def _shard(prefix: str, index: int, shard_count: int) -> Shard:
     # The first number whose slot lies in this shard's share of the slots: shards then spread evenly over the masters.
     tag = next(tag for tag in count() if key_slot(b"%d" % tag) * shard_count // REDIS_CLUSTER_HASH_SLOTS == index)
     base = f"{prefix}:{{{tag}}}:".encode()
-    names = b"i:", b"a:", b"o:", b"offsets", b"due", b"queue", b"log", b"reviews"
+    names = b"i:", b"a:", b"o:", b"offsets", b"due", b"queue", b"log", b"reviews", b"alerts:"
     return Shard(*(base + name for name in names))

@@ -13,6 +13,7 @@ def script(name: str) -> tuple[bytes, str]:
     """The source, and the digest by which Redis knows it."""
     # Redis counts bytes from 0, and Lua from 1.
     values = {"has_changed": _template("has_changed").substitute(stamp_start=STAMP.start, stamp_bytes=STAMP_BYTES)}
+    values["outbox"] = _template("outbox").template
     for field in "item", "created_at", "total":
         place = field_bytes(OUTCOME, field)
         values[f"{field}_first"], values[f"{field}_last"] = str(place.start + 1), str(place.stop)

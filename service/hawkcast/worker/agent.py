@@ -21,6 +21,8 @@ from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records
 from hawkcast.store.connection import Store
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
+from hawkcast.worker.alerts.dispatch import Dispatcher
+from hawkcast.worker.alerts.firing import Alerter
 from hawkcast.worker.feed import Feed, Fetch
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.ingest import Ingest
@@ -60,11 +62,13 @@ async def running_worker(
 
         app = _build_app(settings, Feed(store, topic_ids, health), Ingest(store, letters), health, fetch_bytes)
         accuracy, sweeper = LiveAccuracy(store, health), Sweeper(store, model)
-        publisher = Publisher(store, predictions, topic_ids, model, accuracy, sweeper)
+        dispatcher = Dispatcher(store)
+        publisher = Publisher(store, predictions, topic_ids, model, accuracy, sweeper, Alerter(store, dispatcher))
         stack.push_async_callback(_stop_app, app)
         jobs = {
             "Faust": _run_app(app),
             "the publisher": publisher.run(health),
+            "alerting": dispatcher.run(health),
             "ranking": sweeper.run(health),
             "live scoring": accuracy.run(),
         }

@@ -12,6 +12,7 @@ from hawkcast.arrays import Floats
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.errors import Unavailable
+from hawkcast.model.curves import Curves
 from hawkcast.model.forecast import build_forecasts
 from hawkcast.shapes import Forecast
 from hawkcast.state.record import Records, decode_records
@@ -22,6 +23,7 @@ from hawkcast.store.queue import QueueTarget
 from hawkcast.store.schedule import CLAIM_ITEMS, claim_due, is_forecast, republish_if_new, settle
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
+from hawkcast.worker.alerts.firing import Alerter
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.pending import Published
 from hawkcast.worker.ranks import forecast_times, preventable_counts, queue_ranks, readable, refresh_delays_ms
@@ -44,10 +46,11 @@ class Publisher:
         model: LiveModel,
         accuracy: LiveAccuracy,
         sweeper: Sweeper,
+        alerter: Alerter,
     ) -> None:
         self._store, self._sender, self._topic_ids = store, sender, topic_ids
         self._model, self._accuracy, self._settings = model, accuracy, store.settings
-        self._sweeper, self._topic_checked_at = sweeper, 0.0
+        self._sweeper, self._alerter, self._topic_checked_at = sweeper, alerter, 0.0
 
     async def run(self, health: WorkerHealth) -> None:
         while True:
@@ -85,7 +88,7 @@ class Publisher:
 
         rows = np.flatnonzero(live).tolist()
         published = records.take(rows)
-        forecasts = self._forecast([item_ids[row] for row in rows], published, now)
+        forecasts, curves = self._forecast([item_ids[row] for row in rows], published, now)
         counts: dict[QueueTarget, Floats] = {None: np.array([forecast.preventable for forecast in forecasts])}
         counts |= {
             target: preventable_counts(model, published, now, self._settings) for target, model in others.items()
@@ -101,16 +104,19 @@ class Publisher:
             await self._sender.send(self._settings.predictions_topic, messages)
             metrics.PREDICTIONS.labels("forecast").inc(len(forecasts))
             metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
+        if curves is not None:
+            await self._alerter.check(shard, forecasts, curves)
         await remember_outcomes(self._store, item_ids, records.states)
         await settle(self._store, shard, keys, values, refresh_ms, ranks)
         await self._accuracy.sample(Published(forecasts, records.states[live], now))
         return len(keys)
 
-    def _forecast(self, item_ids: list[str], records: Records, now: float) -> list[Forecast]:
+    def _forecast(self, item_ids: list[str], records: Records, now: float) -> tuple[list[Forecast], Curves | None]:
         if not item_ids:
-            return []
+            return [], None
         settings, forecaster = self._settings, self._model.current
         at = forecast_times(records, now, settings)
         with metrics.INFERENCE_SECONDS.time():
             curves = forecaster.curves(records.states, records.statics(), at)
-            return build_forecasts(forecaster, item_ids, curves, at, settings.horizons, settings.review, records.cases)
+            horizons, review = settings.horizons, settings.review
+            return build_forecasts(forecaster, item_ids, curves, at, horizons, review, records.cases), curves

@@ -1,0 +1,1 @@
+"""Alerts: rules fire on published forecasts, and their messages go to a topic and to webhooks."""
