@@ -16,6 +16,7 @@ READS = [
     ("GET", "/v1/forecast?item_id=p1", None),
     ("POST", "/v1/forecast", {"item_ids": ["p1"], "horizons": ["1h"]}),
     ("GET", "/v1/reach?item_id=p1&horizon=1d&total=10", None),
+    ("POST", "/v1/reach", {"item_ids": ["p1"], "total": 10}),
     ("GET", "/v1/state?item_id=p1", None),
     ("GET", "/v1/queue", None),
     ("GET", "/v1/models", None),

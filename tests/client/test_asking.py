@@ -42,6 +42,12 @@ def test_many_forecasts_keep_their_order_past_the_limit_of_one_request(client):
     assert [bool(one.explanation) for one in client.forecast_many([7] * 21, at=AT, explain=True)] == [True] * 21
 
 
+def test_many_chances_keep_their_order_past_the_limit_of_one_request(client):
+    results = client.reach_many([7, "gone", *["nobody"] * 1000, ODD_ID], math.inf, factor=np.int64(2), at=AT)
+    assert [results[0], results[-1]] == [client.reach(name, total=80, at=AT) for name in (7, ODD_ID)]
+    assert [result.code for result in results[1:-1]] == ["deleted_item", *["unknown_item"] * 1000]
+
+
 def test_reach_queue_state_and_readiness(client):
     assert client.reach(7, "1d", total=80, at=AT) == client.reach(7, "1d", factor=2, at=AT)
     assert 0 < client.reach(7, total=80, at=AT).probability < 1

@@ -2,23 +2,28 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hawkcast import metrics
 from hawkcast.api.responses import Refusal, as_refusal
 from hawkcast.arrays import Floats
-from hawkcast.errors import quoted
+from hawkcast.errors import InputError, quoted
+from hawkcast.events.decoding import check_id
+from hawkcast.events.times import parse_time
 from hawkcast.model.forecast import build_forecasts
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.review import Review
-from hawkcast.shapes import Forecast
+from hawkcast.settings import Settings
+from hawkcast.shapes import Forecast, ItemProblem
 from hawkcast.state.item_state import latest_traffic_at
 from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
 from hawkcast.store.connection import Store
 
 _READ_SECONDS = metrics.STORE_SECONDS.labels("lookup")
+
+_Answer = TypeVar("_Answer")
 
 
 class ItemQuery(NamedTuple):
@@ -38,6 +43,21 @@ class LoadedItems(NamedTuple):
         """In the order in which the items were wanted."""
         remaining = iter(forecasts)
         return [refusal or next(remaining) for refusal in self.refusals]
+
+    def with_problems(self, wanted: Sequence[ItemQuery], answers: Sequence[_Answer]) -> list[_Answer | ItemProblem]:
+        """The same, as a batch route answers."""
+        remaining = iter(answers)
+        return [
+            ItemProblem(item_id, str(refusal), refusal.code) if refusal else next(remaining)
+            for (item_id, _), refusal in zip(wanted, self.refusals, strict=True)
+        ]
+
+
+def batch_of_items(item_ids: Sequence[str | int], at: float | str | None, settings: Settings) -> list[ItemQuery]:
+    if len(item_ids) > settings.limits.batch_items:
+        raise InputError(f"{len(item_ids)} item_ids: the limit is {settings.limits.batch_items}", "over_limit")
+    moment = None if at is None else parse_time(at, "at")
+    return [ItemQuery(check_id(name, f"item_ids[{i}]", settings.limits), moment) for i, name in enumerate(item_ids)]
 
 
 async def read_values(store: Store, wanted: Sequence[ItemQuery]) -> list[bytes | None]:

@@ -15,7 +15,7 @@ Json = dict[str, Any]
 _SHAPES = (
     *(Event, Forecast, Problem, shapes.ExplainedForecast, shapes.BatchRequest, shapes.ItemProblem),
     *(shapes.QueueAnswer, shapes.ReachAnswer, shapes.StateAnswer, shapes.Accepted, shapes.Status, shapes.ModelsAnswer),
-    shapes.Erased,
+    *(shapes.Erased, shapes.ReachRequest),
 )
 _ERRORS = {
     401: "API keys are on, and the key is missing or wrong.",

@@ -5,13 +5,15 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import TypeVar
 from urllib.parse import unquote_to_bytes
 
+import msgspec
 from fastapi import Request
 
 from hawkcast.api.responses import WARNINGS, Refusal
 from hawkcast.errors import InputError, TooLarge, quoted
-from hawkcast.events.decoding import check_id
+from hawkcast.events.decoding import check_id, explain_decode_error, json_text
 from hawkcast.events.event import COUNTED_TYPES, CountedType
 from hawkcast.events.times import parse_duration, parse_time
 from hawkcast.settings import Settings
@@ -22,6 +24,8 @@ _MAX_WARNINGS = 10
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 # An unescaped + in a URL arrives as a space.
 _SPACE_BEFORE_OFFSET = re.compile(r"(?<=:[0-9]{2})(\.[0-9]+)? (?=[0-9]{2}:?[0-9]{2}$)")
+
+_Shape = TypeVar("_Shape")
 
 
 class Query:
@@ -67,8 +71,11 @@ class Query:
     def horizons(self) -> tuple[float, ...]:
         return read_horizons(self._values.get("horizon"), self._settings)
 
-    def target(self) -> CountedType | None:
-        return read_target(self.text("target"))
+    def target(self, from_body: str | None = None) -> CountedType | None:
+        in_url, in_body = read_target(self.text("target")), read_target(from_body)
+        if in_url and in_body and in_url != in_body:
+            raise InputError(f"target is {in_url} in the URL, but {in_body} in the body")
+        return in_body or in_url
 
     def flag(self, name: str) -> bool:
         if (text := self.text(name)) is None:
@@ -127,6 +134,14 @@ async def read_body(request: Request, max_bytes: int) -> bytes:
         if len(body) > max_bytes:
             raise too_large
     return bytes(body)
+
+
+async def read_json(request: Request, shape: type[_Shape], settings: Settings) -> _Shape:
+    text = json_text(await read_body(request, settings.limits.body_bytes), settings.limits)
+    try:
+        return msgspec.json.decode(text, type=shape)
+    except (msgspec.DecodeError, ValueError) as error:
+        raise explain_decode_error(error) from None
 
 
 def _text(raw: bytes, errors: str = "strict") -> str:

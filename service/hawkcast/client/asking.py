@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -16,13 +16,14 @@ from hawkcast.shapes import ItemProblem, ReachAnswer, StateAnswer, Status
 Duration = str | float | timedelta
 Durations = Duration | Iterable[Duration]
 Moment = str | float | datetime
+_Answer = TypeVar("_Answer")
 
 
 class _Forecasts(msgspec.Struct):
     items: list[ItemForecast]
 
 
-class _ForecastsOrProblems(msgspec.Struct):
+class _AnswersOrProblems(msgspec.Struct):
     items: list[dict[str, Any]]
 
 
@@ -50,15 +51,9 @@ def forecast_many(
     target: str | None = None,
 ) -> Plan[list[ItemForecast | ItemProblem]]:
     """Forecasts in the order asked. An item that cannot be forecast has an `ItemProblem` in its place."""
-    wanted = arguments(item_ids, "item_id")
     options = given(at=at, explain=explain, target=target) | _horizons("horizons", horizons)
     step = MAX_EXPLAINED_ITEMS if explain else Limits().batch_items
-    results: list[ItemForecast | ItemProblem] = []
-    for start in range(0, len(wanted), step):
-        body = msgspec.json.encode(options | {"item_ids": wanted[start : start + step]})
-        call = Call("POST", "/v1/forecast", content=body, headers={"Content-Type": "application/json"})
-        results += map(_forecast_or_problem, (yield from exchange(endpoint, call, _ForecastsOrProblems)).items)
-    return results
+    return (yield from _in_batches(endpoint, "/v1/forecast", item_ids, options, ItemForecast, step))
 
 
 def reach(
@@ -74,6 +69,21 @@ def reach(
     """The probability that the item's count reaches `total`, or else grows by `factor`, within the horizon."""
     params = _item(item_id) | given(horizon=horizon, total=total, factor=factor, at=at, target=target)
     return (yield from exchange(endpoint, Call("GET", "/v1/reach", params), ReachAnswer))
+
+
+def reach_many(
+    endpoint: Endpoint,
+    item_ids: Iterable[str | int],
+    horizon: Duration | None = None,
+    *,
+    total: float | None = None,
+    factor: float | None = None,
+    at: Moment | None = None,
+    target: str | None = None,
+) -> Plan[list[ReachAnswer | ItemProblem]]:
+    """`reach` for each item, in the order asked. An item that cannot be forecast has an `ItemProblem` in its place."""
+    options = given(horizon=horizon, total=total, factor=factor, at=at, target=target)
+    return (yield from _in_batches(endpoint, "/v1/reach", item_ids, options, ReachAnswer, Limits().batch_items))
 
 
 def queue(
@@ -116,8 +126,26 @@ def _horizons(name: str, horizons: Durations | None) -> dict[str, Any]:
     return {name: listed}
 
 
-def _forecast_or_problem(item: dict[str, Any]) -> ItemForecast | ItemProblem:
+def _in_batches(
+    endpoint: Endpoint,
+    path: str,
+    item_ids: Iterable[str | int],
+    options: dict[str, Any],
+    shape: type[_Answer],
+    step: int,
+) -> Plan[list[_Answer | ItemProblem]]:
+    wanted = arguments(item_ids, "item_id")
+    results: list[_Answer | ItemProblem] = []
+    for start in range(0, len(wanted), step):
+        body = msgspec.json.encode(options | {"item_ids": wanted[start : start + step]})
+        call = Call("POST", path, content=body, headers={"Content-Type": "application/json"})
+        items = (yield from exchange(endpoint, call, _AnswersOrProblems)).items
+        results += [_answer_or_problem(item, shape) for item in items]
+    return results
+
+
+def _answer_or_problem(item: dict[str, Any], shape: type[_Answer]) -> _Answer | ItemProblem:
     try:
-        return msgspec.convert(item, ItemForecast) if "forecasts" in item else msgspec.convert(item, ItemProblem)
+        return msgspec.convert(item, ItemProblem) if "error" in item else msgspec.convert(item, shape)
     except msgspec.ValidationError as error:
         raise HawkcastError(f"the service's answer is not a forecast: {error}") from None

@@ -4,14 +4,12 @@ import msgspec
 from fastapi import FastAPI, Request, Response
 
 from hawkcast.api.backends import Backends
-from hawkcast.api.items import ItemQuery, LoadedItems, find, find_one, forecast, read_values
+from hawkcast.api.items import ItemQuery, LoadedItems, batch_of_items, find, find_one, forecast, read_values
 from hawkcast.api.openapi import AT, FORECAST_EXAMPLE, HORIZONS, ITEM_ID, TARGET, content, operation, parameter, ref
-from hawkcast.api.parameters import Query, read_body, read_horizons, read_target
+from hawkcast.api.parameters import Query, read_horizons, read_json
 from hawkcast.api.responses import Refusal, json_response
 from hawkcast.errors import InputError
-from hawkcast.events.decoding import check_id, explain_decode_error, json_text
 from hawkcast.events.limits import MAX_EXPLAINED_ITEMS
-from hawkcast.events.times import parse_time
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.review import Review
 from hawkcast.shapes import BatchAnswer, BatchRequest, ExplainedForecast, Forecast, ItemProblem
@@ -55,31 +53,14 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
     @app.post("/v1/forecast", tags=["Forecasts"], openapi_extra=_MANY)
     async def forecast_many_items(request: Request) -> Response:
         """Answers come in the order asked. An item that cannot be forecast has `error` and `code` instead."""
-        text = json_text(await read_body(request, settings.limits.body_bytes), settings.limits)
-        try:
-            asked = msgspec.json.decode(text, type=BatchRequest)
-        except (msgspec.DecodeError, ValueError) as error:
-            raise explain_decode_error(error) from None
-        most = min(settings.limits.batch_items, MAX_EXPLAINED_ITEMS) if asked.explain else settings.limits.batch_items
-        if len(asked.item_ids) > most:
-            with_explain = " with explain" if asked.explain else ""
-            raise InputError(f"{len(asked.item_ids)} item_ids: the limit is {most}{with_explain}", "over_limit")
-        horizons = read_horizons(asked.horizons, settings)
-        at = None if asked.at is None else parse_time(asked.at, "at")
-        wanted = [
-            ItemQuery(check_id(name, f"item_ids[{i}]", settings.limits), at) for i, name in enumerate(asked.item_ids)
-        ]
+        asked = await read_json(request, BatchRequest, settings)
+        if asked.explain and len(asked.item_ids) > (most := min(settings.limits.batch_items, MAX_EXPLAINED_ITEMS)):
+            raise InputError(f"{len(asked.item_ids)} item_ids: the limit is {most} with explain", "over_limit")
+        wanted, horizons = batch_of_items(asked.item_ids, asked.at, settings), read_horizons(asked.horizons, settings)
         # Lenient, since this route has always ignored parameters that it does not know.
-        in_url, in_body = Query(request, ("target",), settings, lenient=True).target(), read_target(asked.target)
-        if in_url and in_body and in_url != in_body:
-            raise InputError(f"target is {in_url} in the URL, but {in_body} in the body")
-        forecaster = await model.of(in_body or in_url)
+        forecaster = await model.of(Query(request, ("target",), settings, lenient=True).target(asked.target))
         found = find(wanted, await read_values(store, wanted))
-        results = found.merged(_forecasts(forecaster, review, found, horizons, asked.explain))
-        items = [
-            ItemProblem(item_id, str(result), result.code) if isinstance(result, Refusal) else result
-            for (item_id, _), result in zip(wanted, results, strict=True)
-        ]
+        items = found.with_problems(wanted, _forecasts(forecaster, review, found, horizons, asked.explain))
         return json_response(BatchAnswer(items))
 
 
