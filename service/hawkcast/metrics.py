@@ -46,8 +46,18 @@ ALERT_DELIVERIES = Counter(
 )
 ALERTS_WAITING = Gauge("hawkcast_alerts_waiting", "Alerts in an outbox.", ["rule", "destination"])
 ALERT_WAIT_SECONDS = Gauge("hawkcast_alert_wait_seconds", "Age of an outbox's oldest alert.", ["rule", "destination"])
+OPEN_FLAGS = Gauge("hawkcast_open_flags", "Items that wait for review. Every worker reports the whole number.")
+REVIEWS = Counter("hawkcast_reviews", "Resolutions that closed a flag or changed an item's outcome.", ["outcome"])
+REVIEW_WAIT_SECONDS = Histogram(
+    "hawkcast_review_wait_seconds",
+    "From an item's being flagged to its resolution.",
+    buckets=(10, 30, 60, 120, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86400, 3 * 86400, 7 * 86400),
+)
+PREVENTED_EVENTS = Counter("hawkcast_prevented_events", "Target events that removed items were still expected to get.")
+ERASURE_PENDING = Gauge("hawkcast_erasure_pending", "1 while the workers have yet to finish an erasure.")
 
 # API
+ERASURES = Counter("hawkcast_erasures", "Requests to erase that were accepted.", ["kind"])
 REQUESTS = Counter("hawkcast_requests", "HTTP requests.", ["route", "status"])
 REQUEST_SECONDS = Histogram("hawkcast_request_seconds", "Time to answer a request.", ["route"], buckets=_QUICK_SECONDS)
 

@@ -92,3 +92,21 @@ def test_an_unknown_parameter_is_ignored_with_a_warning(service):
     assert "hawkcast-warning" not in service.http.get("/v1/queue?flagged=0").headers
     for query in "limt=1", "offset=-1", "offset=1.5", "flagged=maybe":
         assert service.http.get(f"/v1/queue?{query}").status_code == 422
+
+
+def test_reviews_are_measured_once(service, client):
+    names = "hawkcast_reviews_total", "hawkcast_review_wait_seconds_sum", "hawkcast_prevented_events_total"
+    eventually(lambda: service.metric("hawkcast_open_flags") == 0)
+    before, now = [service.metric(name) for name in names], time.time()
+    flags = [flag(item_id, ts=now - ago) for item_id in ("gone", "fine", "open") for ago in (100, 300)]
+    client.send([*flags, *(views(item_id, 5000) | {"ts": now} for item_id in ("gone", "fine"))], wait=True)
+    eventually(lambda: service.metric("hawkcast_open_flags") == 3)
+    to_come = client.forecast("gone", "inf", at=now).forecasts[0].expected
+
+    removal = {"item_id": "gone", "type": "resolve", "outcome": "removed", "ts": now}
+    client.send([removal, removal | {"item_id": "fine", "outcome": "kept"}, removal | {"type": "delete"}], wait=True)
+    client.send([removal, removal | {"ts": now + 1}], wait=True)
+    client.send(removal | {"item_id": "open", "outcome": "kept"}, wait=True)
+    eventually(lambda: service.metric("hawkcast_open_flags") == 0 and service.metric(names[0]) >= before[0] + 3)
+    gained = [service.metric(name) - earlier for name, earlier in zip(names, before, strict=True)]
+    assert gained == pytest.approx([3, 900, to_come])

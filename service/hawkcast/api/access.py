@@ -56,7 +56,9 @@ class Access:
         # What is no route will get 404 or 405, but is still judged by its method.
         writes = route not in self._reads and (route in self._writes or route[0] not in ("GET", "HEAD"))
         if writes and _is_cross_origin(headers, host):
-            return Refusal(403, "cross_origin", "a web page on another origin cannot post events or change models")
+            return Refusal(
+                403, "cross_origin", "a web page on another origin cannot post events, erase or change models"
+            )
         return self._refuse_key(headers, writes) if self._keyed else None
 
     def _allows_host(self, host: str) -> bool:
@@ -76,7 +78,7 @@ class Access:
         if not (may_read or may_write):
             return Refusal(401, "wrong_key", "the API key is not valid", _CHALLENGE)
         if writes and not may_write:
-            return Refusal(403, "read_only_key", "this API key may read, but not post events or change models")
+            return Refusal(403, "read_only_key", "this API key may read, but not post events, erase or change models")
         return None
 
 

@@ -12,7 +12,7 @@ from hawkcast.api.gate import Gate
 from hawkcast.api.openapi import add_components
 from hawkcast.api.permissions import declared_permissions
 from hawkcast.api.responses import add_error_handlers
-from hawkcast.api.routes import console, docs, events, forecasts, models, operations, queue, reach, state
+from hawkcast.api.routes import console, docs, erasure, events, forecasts, models, operations, queue, reach, state
 from hawkcast.api.routes.operations import Component
 
 
@@ -21,7 +21,7 @@ def build_api(backends: Backends, components: Sequence[Component]) -> ASGIApp:
     app = FastAPI(title="hawkcast", summary=summary, version=version("hawkcast"), docs_url=None, redoc_url=None)
     add_error_handlers(app)
     # Routes are tried in order, so the busiest comes first.
-    for group in forecasts, events, reach, queue, state, models:
+    for group in forecasts, events, reach, queue, state, models, erasure:
         group.add_routes(app, backends)
     operations.add_routes(app, components, backends.model.problems)
     console.add_routes(app)

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from hawkcast.api.batching import ForecastBatcher
 from hawkcast.api.waiting import CountWatch
+from hawkcast.broker.erasures import ErasureLog
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Sender
 from hawkcast.broker.topics import ensure_topics
@@ -33,6 +34,7 @@ class Backends:
         self.batcher = ForecastBatcher(self.store)
         # A replica without a broker serves forecasts and refuses events.
         self.sender = Sender(settings, TIMEOUT_SECONDS) if settings.kafka else None
+        self.erasure_log = ErasureLog(settings) if settings.kafka else None
         self._topic_ids = TopicIds(settings, TIMEOUT_SECONDS)
         # A sender of its own: a sender that fails drops all that it has queued, and a wait must not fail a post.
         self._barrier_sender = Sender(settings, TIMEOUT_SECONDS)
@@ -72,7 +74,8 @@ class Backends:
             raise Unavailable("the topics are being prepared")
 
     async def close(self) -> None:
-        for resource in self.store, self.bundle_store, self.sender, self._barrier_sender, self._topic_ids:
+        senders = self.sender, self._barrier_sender, self.erasure_log
+        for resource in self.store, self.bundle_store, *senders, self._topic_ids:
             with suppress(Unavailable):
                 if resource is not None:
                     await resource.close()

@@ -110,7 +110,7 @@ def forecast(
 
 def _refuse_value(item_id: str, value: bytes | None) -> Refusal | None:
     if value is None:
-        cause = f"unknown item {quoted(item_id)}: no event of it has been counted, or it has expired"
+        cause = f"unknown item {quoted(item_id)}: no event of it has been counted, or it has expired or been erased"
         return Refusal(404, "unknown_item", cause)
     try:
         check_record(value)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -35,6 +35,11 @@ async def ensure_topics(settings: Settings) -> None:
         raise InputError("events_topic, predictions_topic and dead_letters_topic must be three different topics")
     if settings.alerts:
         wanted[settings.alerts_topic] = (1, {})
+    await create_missing(settings, wanted)
+
+
+async def create_missing(settings: Settings, wanted: Mapping[str, tuple[int, dict[str, str]]]) -> None:
+    """Each name comes with its partitions and its configuration."""
     admin = AIOKafkaAdminClient(**client_options(settings))
     try:
         with broker_errors(settings):

@@ -8,7 +8,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import httpx
 
-from hawkcast.client import asking, managing, sending
+from hawkcast.client import asking, erasing, managing, sending
 from hawkcast.client.exchange import Call, Endpoint, Plan, Result
 from hawkcast.errors import InputError, quoted
 
@@ -85,6 +85,8 @@ class Client(_Connected[httpx.Client]):
     reach_many = _blocking(asking.reach_many)
     queue = _blocking(asking.queue)
     state = _blocking(asking.state)
+    erase_item = _blocking(erasing.erase_item)
+    erase_author = _blocking(erasing.erase_author)
     ready = _blocking(asking.ready)
     models = _blocking(managing.models)
     pull_model = _blocking(managing.pull_model)
@@ -128,6 +130,8 @@ class AsyncClient(_Connected[httpx.AsyncClient]):
     reach_many = _awaiting(asking.reach_many)
     queue = _awaiting(asking.queue)
     state = _awaiting(asking.state)
+    erase_item = _awaiting(erasing.erase_item)
+    erase_author = _awaiting(erasing.erase_author)
     ready = _awaiting(asking.ready)
     models = _awaiting(managing.models)
     pull_model = _awaiting(managing.pull_model)

@@ -49,8 +49,8 @@ def argument(value: Any, name: str) -> Any:
         return "inf"
     if not isinstance(result := plain(value, name), str | int | float):
         raise InputError(f"{name} must be one value, not {quoted(value)}")
-    if name == "item_id" and type(result) not in (str, int):
-        raise InputError(f"item_id {quoted(value)} is neither text nor an integer")
+    if name in ("item_id", "author_id") and type(result) not in (str, int):
+        raise InputError(f"{name} {quoted(value)} is neither text nor an integer")
     return result
 
 

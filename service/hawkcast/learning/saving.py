@@ -7,6 +7,7 @@ from hawkcast.learning.item import SampledItem
 from hawkcast.learning.sample import SAMPLE_VERSION, Bookmark, Sample
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
+from hawkcast.store.erasure import marked_among
 from hawkcast.store.samples import StoredItem, read_sample, write_sample
 
 _LOOKUP_ITEMS = 500
@@ -51,6 +52,9 @@ class SavedSample:
     async def save(self) -> None:
         """After an error this object is out of step with Redis, and the sample must be loaded again."""
         sample = self.sample
+        authors = {name.encode(): sample.items[name].author for name in sample.unsaved if name in sample.items}
+        for erased in await marked_among(self._store, authors):
+            sample.remove(erased.decode())
         sample.trim()
         bookmark, changes = _encode(sample.bookmark), []
         for item_id, saved_bytes in sample.unsaved.items():

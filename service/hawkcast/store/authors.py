@@ -40,6 +40,17 @@ async def remember_outcomes(store: Store, item_ids: Sequence[str], states: State
     )
 
 
+async def forget_outcome(store: Store, item_id: str, author: int) -> None:
+    if author:
+        item = id_hash(item_id).to_bytes(OUTCOME["item"].itemsize, "little")
+        await store.run("forget", [_locate(store, author)[1]], [item, OUTCOME.itemsize])
+
+
+async def forget_author(store: Store, author: int) -> None:
+    async with store.session() as client:
+        await client.delete(_locate(store, author)[1])
+
+
 async def build_profiles(store: Store, creates: Sequence[Event]) -> list[Profile]:
     """A profile for each create, with the author's history looked up unless the event brings its own."""
     authors = [id_hash(event.author_id) if event.author_id else 0 for event in creates]

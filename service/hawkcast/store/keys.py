@@ -22,6 +22,7 @@ class Shard:
     predictions_log: bytes  # the id of the topic that the shard's items were published to
     reviews: bytes  # sorted set: resolutions that are not in the metrics yet
     alerts_prefix: bytes  # + the names in `store/alerts.py`
+    erased: bytes  # set: the marks of its erased items, and of all erased authors
 
     def queue_of(self, target: str | None, flagged: bool = False) -> bytes:
         """None is the default target. A flagged queue's scores are weighted by the flags."""
@@ -46,6 +47,8 @@ class Keys:
         self.bundles = f"{prefix}:{{models}}:bundles".encode()
         self.learner_prefix = f"{prefix}:{{models}}:learner:".encode()
         self.sample_prefix = f"{prefix}:{{sample}}:".encode()
+        self.erasure_chores = f"{prefix}:erasure".encode()
+        self.item_pattern = f"{prefix}:{{*}}:i:*".encode()
         self.shards = [_shard(prefix, index, shard_count) for index in range(shard_count)]
 
     def shard_index(self, name: bytes) -> int:
@@ -53,6 +56,11 @@ class Keys:
 
     def shard_of(self, name: bytes) -> Shard:
         return self.shards[self.shard_index(name)]
+
+    def item_id_in(self, key: bytes) -> bytes | None:
+        """None if it is not an item's key."""
+        item_id = key.partition(b"}:i:")[2]
+        return item_id if self.item(item_id) == key else None
 
     def item(self, item_id: bytes) -> bytes:
         return self.shard_of(item_id).item_prefix + item_id
@@ -62,5 +70,5 @@ def _shard(prefix: str, index: int, shard_count: int) -> Shard:
     # The first number whose slot lies in this shard's share of the slots: shards then spread evenly over the masters.
     tag = next(tag for tag in count() if key_slot(b"%d" % tag) * shard_count // REDIS_CLUSTER_HASH_SLOTS == index)
     base = f"{prefix}:{{{tag}}}:".encode()
-    names = b"i:", b"a:", b"o:", b"offsets", b"due", b"queue", b"log", b"reviews", b"alerts:"
+    names = b"i:", b"a:", b"o:", b"offsets", b"due", b"queue", b"log", b"reviews", b"alerts:", b"erased"
     return Shard(*(base + name for name in names))

@@ -5,8 +5,11 @@ say, makes its learner load it again.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import NamedTuple
+
+import msgspec
 
 from hawkcast.errors import Unavailable
 from hawkcast.store.connection import Argument, Store
@@ -25,6 +28,10 @@ class StoredSample(NamedTuple):
     stamp: bytes
     bookmark: bytes | None
     items: list[StoredItem]
+
+
+class _Authored(msgspec.Struct):
+    author: int = 0
 
 
 class SampleChanged(Unavailable):
@@ -61,6 +68,29 @@ async def write_sample(
     if not await store.run("save_sample", [head, listing, *(rows_prefix + one.item_id for one in changes)], arguments):
         raise SampleChanged
     return new_stamp
+
+
+async def sampled_authors(store: Store, target: str) -> dict[bytes, int]:
+    """Each item in the sample, with its author or 0."""
+    authors, cursor = dict[bytes, int](), None
+    while cursor != 0:
+        async with store.session() as client:
+            cursor, page = await client.hscan(_keys(store, target)[1], cursor or 0, count=_PAGE_ITEMS)
+        for item_id, description in page.items():
+            authors[item_id] = 0
+            with suppress(ValueError):  # the learner reports a damaged sample
+                authors[item_id] = msgspec.msgpack.decode(description, type=_Authored).author
+    return authors
+
+
+async def remove_from_sample(store: Store, target: str, item_ids: Collection[bytes]) -> None:
+    changes = list(map(StoredItem, item_ids))
+    while changes:
+        async with store.session() as client:
+            stamp, bookmark = await client.hmget(_keys(store, target)[0], ["stamp", "bookmark"])
+        with suppress(SampleChanged):
+            await write_sample(store, target, stamp or b"", bookmark or b"", changes[:_PAGE_ITEMS])
+            del changes[:_PAGE_ITEMS]
 
 
 def _keys(store: Store, target: str) -> tuple[bytes, bytes, bytes]:

@@ -12,6 +12,7 @@ import numpy as np
 from hawkcast import metrics
 from hawkcast.arrays import Bools, Ints
 from hawkcast.events.event import CREATE, FLAG, RESOLVE, ROW_TYPES, EventColumns, to_traced_columns
+from hawkcast.state.erasures import author_mark
 from hawkcast.state.fold import fold
 from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records, stamps_of
 from hawkcast.store.authors import build_profiles
@@ -104,9 +105,11 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
 
     # 3. Fold.
     before = records.states.copy()
+    authors = []
     for row, profile in work.profiles.items():
         if wanted[row]:
-            adopt_profile(records, record_row[work.events.item[row]], profile)
+            adopt_profile(records, place := int(record_row[work.events.item[row]]), profile)
+            authors += [(place, author_mark(profile.author).decode())] if profile.author else []
     fold(records.states, events._replace(item=record_row[events.item]))
     moderated = np.flatnonzero(wanted & np.isin(work.events.type[: len(wanted)], (FLAG, RESOLVE))).tolist()
     changes = apply_cases(records, before, ((int(record_row[work.events.item[r]]), batch.events[r]) for r in moderated))
@@ -117,6 +120,7 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
     stamp = os.urandom(STAMP_BYTES)
     header = {
         "fences": fences,
+        "authors": authors,
         "delays_ms": delays_ms(settings),
         "id_start": len(shard.item_prefix) + 1,
         "ttl_ms": str(round(settings.item_ttl_seconds * 1000)),
@@ -131,7 +135,7 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
         *encode_records(records, stamp),
     ]
     with metrics.STORE_SECONDS.labels("write").time():
-        shard_keys = shard.offsets, shard.due, shard.queue_of(None, flagged=True), shard.reviews
+        shard_keys = shard.offsets, shard.due, shard.queue_of(None, flagged=True), shard.reviews, shard.erased
         written = await store.run("write", [*shard_keys, *keys, *markers], arguments)
     if written:
         metrics.REPEATED_EVENTS.inc(repeats)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from hawkcast import metrics
+from hawkcast.broker.erasures import ErasureLog
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Sender
 from hawkcast.broker.topics import ensure_topics
@@ -23,6 +24,8 @@ from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.alerts.dispatch import Dispatcher
 from hawkcast.worker.alerts.firing import Alerter
+from hawkcast.worker.benefit import measure_benefit
+from hawkcast.worker.eraser import Eraser
 from hawkcast.worker.feed import Feed, Fetch
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.ingest import Ingest
@@ -56,20 +59,25 @@ async def running_worker(
     async with AsyncExitStack() as stack:
         store, topic_ids = Store(settings, _STORE_SECONDS), TopicIds(settings, _BROKER_SECONDS)
         letters, predictions = Sender(settings, _BROKER_SECONDS), Sender(settings, _BROKER_SECONDS)
-        for resource in store, topic_ids, letters, predictions:
+        erasure_log = ErasureLog(settings)
+        for resource in store, topic_ids, letters, predictions, erasure_log:
             stack.push_async_callback(resource.close)
         _warm_up()
 
         app = _build_app(settings, Feed(store, topic_ids, health), Ingest(store, letters), health, fetch_bytes)
-        accuracy, sweeper = LiveAccuracy(store, health), Sweeper(store, model)
         dispatcher = Dispatcher(store)
-        publisher = Publisher(store, predictions, topic_ids, model, accuracy, sweeper, Alerter(store, dispatcher))
+        accuracy, sweeper, eraser = LiveAccuracy(store, health), Sweeper(store, model), Eraser(store, erasure_log)
+        publisher = Publisher(
+            store, predictions, topic_ids, model, accuracy, sweeper, Alerter(store, dispatcher), eraser
+        )
         stack.push_async_callback(_stop_app, app)
         jobs = {
             "Faust": _run_app(app),
             "the publisher": publisher.run(health),
             "alerting": dispatcher.run(health),
             "ranking": sweeper.run(health),
+            "erasing": eraser.run(health),
+            "measuring reviews": measure_benefit(store, model, health),
             "live scoring": accuracy.run(),
         }
         for name, job in jobs.items():

@@ -24,6 +24,7 @@ from hawkcast.store.schedule import CLAIM_ITEMS, claim_due, is_forecast, republi
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.alerts.firing import Alerter
+from hawkcast.worker.eraser import Eraser
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.pending import Published
 from hawkcast.worker.ranks import forecast_times, preventable_counts, queue_ranks, readable, refresh_delays_ms
@@ -47,10 +48,11 @@ class Publisher:
         accuracy: LiveAccuracy,
         sweeper: Sweeper,
         alerter: Alerter,
+        eraser: Eraser,
     ) -> None:
         self._store, self._sender, self._topic_ids = store, sender, topic_ids
         self._model, self._accuracy, self._settings = model, accuracy, store.settings
-        self._sweeper, self._alerter, self._topic_checked_at = sweeper, alerter, 0.0
+        self._sweeper, self._alerter, self._eraser, self._topic_checked_at = sweeper, alerter, eraser, 0.0
 
     async def run(self, health: WorkerHealth) -> None:
         while True:
@@ -107,7 +109,9 @@ class Publisher:
         if curves is not None:
             await self._alerter.check(shard, forecasts, curves)
         await remember_outcomes(self._store, item_ids, records.states)
-        await settle(self._store, shard, keys, values, refresh_ms, ranks)
+        await self._eraser.note_gone([key for key, value in zip(keys, values, strict=True) if value is None])
+        if vanished := await settle(self._store, shard, keys, values, refresh_ms, ranks):
+            await self._eraser.take_back([keys[row] for row in vanished], records.take(vanished))
         await self._accuracy.sample(Published(forecasts, records.states[live], now))
         return len(keys)
 

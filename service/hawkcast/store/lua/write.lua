@@ -1,7 +1,8 @@
 -- Store a batch's records and its offsets together, or do nothing. Returns 1 or 0.
--- KEYS: the shard's offsets, due set, flagged queue and reviews, the items, then the markers of what counts once.
+-- KEYS: the shard's offsets, due set, flagged queue, reviews and erased set, the items, then the markers of what counts once.
 -- ARGV: the five values named below, then one record for each item.
 $has_changed
+$erasing
 local write, new_stamp, shard_stamp_seen, stamps_seen, urgencies = cjson.decode(ARGV[1]), unpack(ARGV, 2, 5)
 local items = #ARGV - 5
 
@@ -19,7 +20,7 @@ end
 -- Another worker has written to this shard since the read, perhaps to one of these items.
 if (shard_stamp or '') ~= shard_stamp_seen then
   for item = 1, items do
-    if has_changed(KEYS[4 + item], stamps_seen, item) then
+    if has_changed(KEYS[5 + item], stamps_seen, item) then
       return 0
     end
   end
@@ -35,12 +36,31 @@ for urgency, delay_ms in ipairs(write.delays_ms) do
   due_at[urgency] = string.format('%d', now_ms + delay_ms)
 end
 
+-- Nothing is stored for an erased item. It has no record, unless this write is the first to name its erased author.
+local erased = {}
+if redis.call('EXISTS', KEYS[5]) == 1 then
+  for item = 1, items do
+    if is_missing(stamps_seen, item) then
+      erased[item] = redis.call('SISMEMBER', KEYS[5], item_mark(string.sub(KEYS[5 + item], write.id_start))) == 1
+    end
+  end
+  for _, created in ipairs(write.authors) do
+    local item = created[1] + 1
+    if not erased[item] and redis.call('SISMEMBER', KEYS[5], created[2]) == 1 then
+      erase(KEYS[5], KEYS[2], KEYS[5 + item], string.sub(KEYS[5 + item], write.id_start))
+      erased[item] = true
+    end
+  end
+end
+
 local due, filled = {}, 0
 for item = 1, items do
-  local key = KEYS[4 + item]
-  redis.call('SET', key, ARGV[5 + item], 'PX', write.ttl_ms)
+  local key = KEYS[5 + item]
   local urgency = string.byte(urgencies, item)
-  if urgency > 0 then
+  if not erased[item] then
+    redis.call('SET', key, ARGV[5 + item], 'PX', write.ttl_ms)
+  end
+  if urgency > 0 and not erased[item] then
     due[filled + 1], due[filled + 2] = due_at[urgency], string.sub(key, write.id_start)
     filled = filled + 2
   end
@@ -53,17 +73,19 @@ end
 
 -- A new flag stands first until it is published, so that a request sees it at once and ranks it.
 for _, row in ipairs(write.flagged) do
-  redis.call('ZADD', KEYS[3], '+inf', string.sub(KEYS[5 + row], write.id_start))
+  if not erased[row + 1] then
+    redis.call('ZADD', KEYS[3], '+inf', string.sub(KEYS[6 + row], write.id_start))
+  end
 end
 for _, row in ipairs(write.unflagged) do
-  redis.call('ZREM', KEYS[3], string.sub(KEYS[5 + row], write.id_start))
+  redis.call('ZREM', KEYS[3], string.sub(KEYS[6 + row], write.id_start))
 end
 for _, review in ipairs(write.reviews) do
   redis.call('ZADD', KEYS[4], 0, review)
 end
 
 for index, marker in ipairs(write.markers) do
-  redis.call('SET', KEYS[4 + items + index], marker[1], 'PX', marker[2])
+  redis.call('SET', KEYS[5 + items + index], marker[1], 'PX', marker[2])
 end
 for _, fence in ipairs(write.fences) do
   redis.call('HSET', KEYS[1], fence.field, fence.next)
