@@ -4,8 +4,13 @@ import json
 import tomllib
 
 import msgspec
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import NewTopic
 
+from hawkcast.broker.connection import client_options
+from hawkcast.broker.topics import _wait_until_ready
 from hawkcast.settings import load_settings
+from tests.support.topics import admin_client
 
 NOW = 1_767_700_000.0
 SENT_AT = NOW - 5
@@ -68,3 +73,22 @@ def track(event="Post Viewed", post_id="p1", **others):
 def change(op, before=None, after=None, ts=TEN_O_CLOCK):
     source = {"table": "posts", "ts_ms": round(ts * 1000), "snapshot": "true" if op == "r" else "false"}
     return {"before": before, "after": after, "source": source, "op": op, "ts_ms": round(ts * 1000) + 400}
+
+
+def with_inputs(values, registry=None, **texts):
+    """Settings with an input for each keyword, on a topic of the test's own."""
+    inputs = [table(text, f"{values['consumer_group']}.{name}") for name, text in texts.items()]
+    return load_settings(**values, inputs=inputs, schema_registry=registry and registry.url)
+
+
+async def create_topic(settings, topic, partitions=2):
+    async with admin_client(settings) as admin:
+        await admin.create_topics([NewTopic(topic, partitions, 1)])
+        await _wait_until_ready(admin._client, [topic])
+
+
+async def send_to(settings, topic, values, partition=None, key=None, headers=None):
+    async with AIOKafkaProducer(**client_options(settings), linger_ms=10) as producer:
+        sent = [await producer.send(topic, as_bytes(one), key, partition, headers=headers) for one in values]
+        for delivery in sent:
+            await delivery

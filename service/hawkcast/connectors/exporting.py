@@ -1,20 +1,19 @@
-"""Writes the events topic to Parquet files for training."""
+"""Writes the events topic and the inputs to Parquet files for training."""
 
-import asyncio
 import math
 import tempfile
 import time
 from collections import Counter, deque
-from collections.abc import AsyncGenerator, Callable
-from contextlib import aclosing
+from collections.abc import Callable
 from pathlib import Path
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka import ConsumerRecord, TopicPartition
 
-from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options, stop_consumer
+from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS
+from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.connectors.export_spill import Spill, Written, looks_exported
+from hawkcast.connectors.topic_reader import Stretches, TopicReader, sent_time, topic_reader
 from hawkcast.datasets.read_options import print_notice
 from hawkcast.datasets.writing import dataset_paths
 from hawkcast.destinations import check_folder, refuse_overwriting
@@ -23,8 +22,8 @@ from hawkcast.events.decoding import decode_message
 from hawkcast.events.times import parse_time
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
-
-_STALL_SECONDS = 30
+from hawkcast.store.connection import Store
+from hawkcast.store.starts import read_start
 
 
 class _Retries:
@@ -68,8 +67,9 @@ async def export(
     on_notice: Callable[[str], None] = print_notice,
     overwrite: bool = False,
 ) -> Written:
-    """Export what is on the topic now. Items count as observed up to `until`, or else up to the latest event."""
+    """Export what is on the topics now. Items count as observed up to `until`, or else up to the latest event."""
     settings.kafka_servers()
+    mappers, skips = settings.mappers(), Counter[tuple[str, str]]()
     paths = dataset_paths(folder, "parquet")
     check_folder(folder, [path.name for path in paths])
     if not overwrite:
@@ -79,16 +79,22 @@ async def export(
     last_ts = math.inf if until is None else until
     with tempfile.TemporaryDirectory(dir=folder, prefix=".export-") as scratch:
         spill = Spill(Path(scratch), settings.dedupe_seconds)
-        async with aclosing(_fetches(settings, on_progress, on_notice)) as fetches:
-            async for records in fetches:
+        async with topic_reader(settings) as reader:
+            async for topic, records in reader.read(await _stretches(settings, reader, on_notice), on_progress):
+                if mapper := mappers.get(topic):
+                    await mapper.prepare(records)
                 now = time.time()
                 for record in records:
-                    if record.headers and retries.is_copy(record):
+                    sent_at = sent_time(record.timestamp, now)
+                    if mapper:
+                        good, bad, skip = mapper.map(record.value, record.key, record.headers, sent_at, now)
+                        if skip:
+                            skips[topic, skip.reason] += 1
+                    elif record.headers and retries.is_copy(record):
                         copies += 1
                         continue
-                    sent_at = (record.timestamp or 0) / 1000
-                    sent_at = sent_at if 0 < sent_at < now else now
-                    good, bad = decode_message(record.value, sent_at, now, settings.limits)
+                    else:
+                        good, bad = decode_message(record.value, sent_at, now, settings.limits)
                     kept = good if until is None else [event for event in good if event.ts <= last_ts]
                     spill.add(kept, sent_at)
                     late += len(good) - len(kept)
@@ -99,12 +105,17 @@ async def export(
         if reasons:
             listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
             on_notice(f"left out {reasons.total():,} input(s) that the worker also rejects: {listed}")
+        for topic in mappers:
+            if counts := {reason: count for (name, reason), count in skips.most_common() if name == topic}:
+                listed = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+                on_notice(f"skipped {sum(counts.values()):,} message(s) of {topic}, as the worker does: {listed}")
         if copies:
             on_notice(f"left out {copies:,} message(s) that a retried request had sent before")
         if late:
             on_notice(f"left out {late:,} event(s) after --until")
         if spill.latest_ts < 0:
-            raise InputError(f"the topic {settings.events_topic} holds no events to export")
+            inputs = ", and no input gives any: see `hawkcast preview`" if mappers else ""
+            raise InputError(f"the topic {settings.events_topic} holds no events to export{inputs}")
         on_progress("Writing Parquet", 0, 1)
         written = spill.write(folder, spill.latest_ts if until is None else until, created_only)
         on_progress("Writing Parquet", 1, 1)
@@ -118,53 +129,35 @@ async def export(
     return written
 
 
-async def _fetches(
-    settings: Settings, on_progress: OnProgress, on_notice: Callable[[str], None]
-) -> AsyncGenerator[list[ConsumerRecord], None]:
-    """The records up to each partition's present end. No group is joined, so workers are not disturbed."""
-    topic, started_ms = settings.events_topic, time.time() * 1000
-    consumer = AIOKafkaConsumer(
-        **client_options(settings),
-        enable_auto_commit=False,
-        auto_offset_reset="none",
-        isolation_level="read_committed",
-        fetch_max_wait_ms=200,
-        fetch_max_bytes=8 * 2**20,
-    )
-    try:
-        with broker_errors(settings):
-            async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-                await consumer.start()
-                # Asking for all topics, since asking for this one might create it.
-                numbers = (await consumer._client.fetch_all_metadata()).partitions_for_topic(topic)
-                if not numbers:
-                    raise InputError(f"Kafka at {settings.kafka} has no topic {topic}")
-                partitions = [TopicPartition(topic, number) for number in sorted(numbers)]
-                consumer.assign(partitions)
-                starts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
-            if expired := sum(starts.values()):
-                on_notice(f"Kafka has already deleted the first {expired:,} message(s) of {topic}")
-            for partition in partitions:
-                consumer.seek(partition, starts[partition])
+async def _stretches(settings: Settings, reader: TopicReader, on_notice: Callable[[str], None]) -> Stretches:
+    """What the workers count, of all that the topics hold now."""
+    topics = [settings.events_topic, *(one.topic for one in settings.inputs)]
+    if not (held := await reader.held(topics)):
+        raise InputError(f"Kafka at {settings.kafka} has no topic {' or '.join(topics)}")
+    starts = await _starts(settings, held, on_notice)
+    for topic in topics:
+        if not (own := [tp for tp in held if tp.topic == topic]):
+            on_notice(f"left out the topic {topic}, which Kafka does not have")
+        elif expired := sum(max(held[tp].start - starts.get(tp, 0), 0) for tp in own):
+            on_notice(f"Kafka has already deleted the first {expired:,} message(s) of {topic}")
+    return {tp: range(max(offsets.start, starts.get(tp, 0)), offsets.stop) for tp, offsets in held.items()}
 
-            positions, moved_at = dict(starts), time.monotonic()
-            while unread := [partition for partition in partitions if positions[partition] < ends[partition]]:
-                done = sum(positions.values())
-                on_progress("Reading the topic", done - expired, sum(ends.values()) - expired)
-                consumer.pause(*set(partitions) - set(unread))
-                try:
-                    fetched = await consumer.getmany(*unread, timeout_ms=500)
-                except (OffsetOutOfRangeError, NoOffsetForPartitionError):
-                    raise InputError(f"Kafka deleted messages of {topic} before they were read: export again") from None
-                for partition, records in fetched.items():
-                    # The embedded broker's end offset leaves out all but the first record of its last batch.
-                    yield [one for one in records if one.offset < ends[partition] or (one.timestamp or 0) <= started_ms]
-                for partition in unread:
-                    positions[partition] = min(await consumer.position(partition), ends[partition])
-                if sum(positions.values()) > done:
-                    moved_at = time.monotonic()
-                elif time.monotonic() - moved_at > _STALL_SECONDS:
-                    raise TimeoutError
-            on_progress("Reading the topic", 1, 1)
-    finally:
-        await stop_consumer(consumer)
+
+async def _starts(settings: Settings, held: Stretches, on_notice: Callable[[str], None]) -> dict[TopicPartition, int]:
+    """Where the workers began the inputs that have start = "latest". Only Redis knows."""
+    offsets: dict[TopicPartition, int] = {}
+    for topic in sorted({one.topic for one in settings.inputs if one.start == "latest"} & {tp.topic for tp in held}):
+        start = None
+        if settings.redis:
+            store, topic_ids = Store(settings, CONNECT_TIMEOUT_SECONDS), TopicIds(settings, CONNECT_TIMEOUT_SECONDS)
+            try:
+                start, log_id = await read_start(store, topic), await topic_ids.of(topic)
+            finally:
+                await store.close()
+                await topic_ids.close()
+        if start:
+            offsets |= {tp: start.offset(log_id, tp.partition) for tp in held if tp.topic == topic}
+        else:
+            cause = "no worker has read it yet" if settings.redis else "pass --redis to start where the workers did"
+            on_notice(f'{topic} has start = "latest", but is exported from its earliest message: {cause}')
+    return offsets

@@ -104,6 +104,8 @@ class Mapper:
 
     def documents(self, message: Message, received_at: float) -> list[Document]:
         """What the paths are read from, for showing. Empty if the message cannot be decoded."""
+        if self._envelope.is_tombstone(message.value, message.headers):
+            return []
         try:
             opened = self._envelope.open(message.value, message.headers)
             elements = opened if isinstance(opened, list) else [opened]

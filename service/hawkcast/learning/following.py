@@ -1,4 +1,4 @@
-"""Reads the events topic into the sample, and tells how far in event time the sample is complete.
+"""Reads the events topic and the inputs into the sample, and tells how far in event time the sample is complete.
 
 Partitions are read unevenly, and a producer's messages are not quite in time order. So a reading of the stream's clock
 becomes the watermark only once everything that was sent up to a few seconds after the reading has been read.
@@ -15,11 +15,13 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options, stop_consumer
-from hawkcast.broker.identity import TopicIds
+from hawkcast.broker.identity import MissingTopic, TopicIds
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.events.decoding import decode_message
+from hawkcast.learning.sample import Place
 from hawkcast.learning.saving import SavedSample
 from hawkcast.settings import Settings
+from hawkcast.store.starts import fix_start
 
 log = logging.getLogger(__name__)
 
@@ -59,26 +61,32 @@ class Follower:
     def __init__(self, settings: Settings, saved: SavedSample, consumer: AIOKafkaConsumer, topic_ids: TopicIds) -> None:
         self._settings, self._saved, self._consumer, self._topic_ids = settings, saved, consumer, topic_ids
         self._sample, self._bookmark = saved.sample, saved.sample.bookmark
-        self._topic = settings.events_topic
+        self._mappers = settings.mappers()
+        self._places: dict[str, Place] = {settings.events_topic: self._bookmark}
+        self._places |= {topic: self._bookmark.inputs.setdefault(topic, Place()) for topic in self._mappers}
+        self._log_ids: dict[str, str] = {}  # of the topics that exist
         self._partitions: list[TopicPartition] = []
-        self._unsaved_bytes = self._gaps = 0
+        self._unsaved_bytes = self._changes = 0
 
     async def advance(self, settle_seconds: float) -> None:
         """Read for at least this long, and until the watermark can move. Then save the sample."""
         await self._assign()
-        clock, gaps, began = self._sample.clock(), self._gaps, time.monotonic()
+        clock, changes, began = self._sample.clock(), self._changes, time.monotonic()
         while time.monotonic() < began + settle_seconds:
             await self._read()
         read_at, ends = time.time(), await self._bounds(ends=True)
-        while gaps == self._gaps and any(self._bookmark.offsets[number] < end for number, end in ends.items()):
+        while changes == self._changes and any(self._offset(tp) < end for tp, end in ends.items()):
             await self._read()
         await self._saved.look_up()
-        if gaps == self._gaps:
+        if changes == self._changes:
             self._sample.settle(clock, read_at)
         await self._save()
         with suppress(KafkaError, TimeoutError):
             async with asyncio.timeout(1):
-                await self._consumer.commit({tp: self._bookmark.offsets[tp.partition] for tp in self._partitions})
+                await self._consumer.commit({tp: self._offset(tp) for tp in self._partitions})
+
+    def _offset(self, tp: TopicPartition) -> int:
+        return self._places[tp.topic].offsets[tp.partition]
 
     async def _read(self) -> None:
         began = time.monotonic()
@@ -86,15 +94,20 @@ class Follower:
             try:
                 fetched = await self._consumer.getmany(timeout_ms=round(_POLL_SECONDS * 1000))
             except OffsetOutOfRangeError as error:
-                return await self._assign(lost={tp.partition for tp in error.args[0]})
+                return await self._assign(lost=set(error.args[0]))
             # A position can also move past transaction markers, which are not records.
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-                positions = {tp.partition: await self._consumer.position(tp) for tp in self._partitions}
-        # Asked after the read: only if the id is still the same did these records come from that log.
-        if await self._topic_ids.of(self._topic) != self._bookmark.log_id:
-            return await self._assign()
-        size_bytes = sum(self._take(tp.partition, records) for tp, records in fetched.items())
-        self._bookmark.offsets.update(positions)
+                positions = {tp: await self._consumer.position(tp) for tp in self._partitions}
+        # Asked after the read: only if the ids are still the same did these records come from those logs.
+        if await self._present_logs() != self._log_ids:
+            return await self._assign(lost=set())
+        for tp, records in fetched.items():
+            if mapper := self._mappers.get(tp.topic):
+                await mapper.prepare(records)
+            self._take(tp, records)
+        for tp, position in positions.items():
+            self._places[tp.topic].offsets[tp.partition] = position
+        size_bytes = sum(len(record.value or b"") for records in fetched.values() for record in records)
         self._unsaved_bytes += size_bytes
         if len(self._sample.unsaved) >= _SAVE_ITEMS or self._unsaved_bytes >= _SAVE_BYTES:
             await self._saved.look_up()
@@ -104,62 +117,96 @@ class Follower:
             await asyncio.sleep(began + _POLL_SECONDS - time.monotonic())
         return None
 
-    def _take(self, partition: int, records: list[ConsumerRecord]) -> int:
-        """Returns the size of the messages."""
-        now, bookmark, size_bytes = time.time(), self._bookmark, 0
+    def _take(self, tp: TopicPartition, records: list[ConsumerRecord]) -> None:
+        now, place, mapper = time.time(), self._places[tp.topic], self._mappers.get(tp.topic)
         for record in records:
             sent_at = sent_ms / 1000 if 0 < (sent_ms := record.timestamp or 0) < now * 1000 else now
-            if partition in bookmark.cut_partitions:
-                bookmark.cut_partitions.remove(partition)
-                bookmark.resumed_at = max(bookmark.resumed_at, sent_at)
+            if tp.partition in place.cut_partitions:
+                place.cut_partitions.remove(tp.partition)
+                self._bookmark.resumed_at = max(self._bookmark.resumed_at, sent_at)
+            if mapper:
+                # Checked against the clock, since other systems often stamp a record with some earlier time.
+                events = mapper.map(record.value, record.key, record.headers, sent_at, now).events
+                self._sample.add_message(events, sent_at)
+                continue
             # An event that was too far ahead of the clock for the worker stays so, however late it is read here.
             events, _ = decode_message(record.value, sent_at, sent_at, self._settings.limits)
             self._sample.add_message(events, sent_at, dict(record.headers).get(ONCE_HEADER) if record.headers else None)
-            size_bytes += len(record.value or b"")
-        return size_bytes
 
     async def _save(self) -> None:
         await self._saved.save()
         self._unsaved_bytes = 0
 
-    async def _assign(self, lost: set[int] | None = None) -> None:
-        """Follow every partition of the topic as it is now, from the bookmark. `lost` ones refused their offset."""
-        bookmark, log_id = self._bookmark, await self._topic_ids.of(self._topic)
+    async def _present_logs(self) -> dict[str, str]:
+        """The id of each topic that exists. At least one must."""
+        log_ids, missing = dict[str, str](), list[MissingTopic]()
+        for topic in self._places:
+            try:
+                log_ids[topic] = await self._topic_ids.of(topic)
+            except MissingTopic as error:
+                missing.append(error)
+        if not log_ids:
+            raise missing[0]
+        return log_ids
+
+    async def _assign(self, lost: set[TopicPartition] | None = None) -> None:
+        """Follow every partition that there is now, from the bookmark.
+
+        `lost` is given after a read that was not taken. It holds the partitions that refused their offset, if any did.
+        """
+        log_ids = await self._present_logs()
         with broker_errors(self._settings):
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-                numbers = (await self._consumer._client.fetch_all_metadata()).partitions_for_topic(self._topic) or ()
-        partitions = [TopicPartition(self._topic, number) for number in sorted(numbers)]
-        if partitions == self._partitions and log_id == bookmark.log_id and not lost:
+                cluster = await self._consumer._client.fetch_all_metadata()
+        numbers = {topic: sorted(cluster.partitions_for_topic(topic) or ()) for topic in log_ids}
+        partitions = [TopicPartition(topic, number) for topic in log_ids for number in numbers[topic]]
+        if partitions == self._partitions and log_ids == self._log_ids and lost is None:
             return
-        self._partitions = partitions
+        for topic in (self._log_ids or self._places).keys() - log_ids.keys():
+            log.warning("Kafka has no topic %s; the learner reads the others until it appears", topic)
+        self._partitions, self._log_ids = partitions, log_ids
+        self._changes += 1
         self._consumer.assign(partitions)
         firsts, ends = await self._bounds(ends=False), await self._bounds(ends=True)
 
-        if log_id != bookmark.log_id:
-            self._gap(f"the topic {self._topic} has been created anew")
-            bookmark.log_id, bookmark.offsets = log_id, {}
-            bookmark.cut_partitions, bookmark.resumed_at = set(), -math.inf
-        for number, first in firsts.items():
-            offset = bookmark.offsets.setdefault(number, 0)
-            if offset < first:
-                self._gap(f"retention deleted messages of {self._topic} before they were read")
-                bookmark.offsets[number] = first
-                if first < ends[number]:
-                    bookmark.cut_partitions.add(number)
-            elif lost and number in lost and offset > ends[number]:
-                self._gap(f"{self._topic} has lost messages from its end")
-                bookmark.offsets[number], bookmark.resumed_at = ends[number], time.time()
+        for topic, log_id in log_ids.items():
+            if numbers[topic] and log_id != self._places[topic].log_id:
+                await self._begin(topic, log_id, {tp.partition: end for tp, end in ends.items() if tp.topic == topic})
         for tp in partitions:
-            self._consumer.seek(tp, bookmark.offsets[tp.partition])
+            place = self._places[tp.topic]
+            offset = place.offsets.setdefault(tp.partition, 0)
+            if offset < firsts[tp]:
+                self._gap(f"retention deleted messages of {tp.topic} before they were read")
+                place.offsets[tp.partition] = firsts[tp]
+                if firsts[tp] < ends[tp]:
+                    place.cut_partitions.add(tp.partition)
+            elif lost and tp in lost and offset > ends[tp]:
+                self._gap(f"{tp.topic} has lost messages from its end")
+                place.offsets[tp.partition], self._bookmark.resumed_at = ends[tp], time.time()
+            self._consumer.seek(tp, self._offset(tp))
+
+    async def _begin(self, topic: str, log_id: str, ends: dict[int, int]) -> None:
+        """Start on a log that has not been read before. An input starts where it does for the workers."""
+        place, offsets = self._places[topic], dict[int, int]()
+        if place.log_id is not None:
+            self._gap(f"the topic {topic} has been created anew")
+            if not self._mappers:
+                self._bookmark.resumed_at = -math.inf
+        if mapper := self._mappers.get(topic):
+            start = await fix_start(self._saved.store, topic, log_id, ends if mapper.input.start == "latest" else {})
+            offsets = {number: start.offset(log_id, number) for number in ends}
+            if any(offsets.values()):
+                self._gap(f"{topic} is not read from its earliest message")
+                self._bookmark.resumed_at = max(self._bookmark.resumed_at, start.fixed_at)
+        place.log_id, place.offsets, place.cut_partitions = log_id, offsets, set()
 
     def _gap(self, cause: str) -> None:
         if any(item.closed_at == math.inf for item in self._sample.items.values()):
             log.info("%s, so the items in the learner's sample count as tracked only until then", cause)
         self._sample.note_gap()
-        self._gaps += 1
 
-    async def _bounds(self, ends: bool) -> dict[int, int]:
+    async def _bounds(self, ends: bool) -> dict[TopicPartition, int]:
         ask = self._consumer.end_offsets if ends else self._consumer.beginning_offsets
         with broker_errors(self._settings):
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-                return {tp.partition: offset for tp, offset in (await ask(self._partitions)).items()}
+                return dict(await ask(self._partitions))

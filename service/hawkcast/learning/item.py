@@ -22,7 +22,7 @@ _SPAN_ROUNDING_SECONDS = 60
 class SampledItem(msgspec.Struct, gc=False, omit_defaults=True):
     """Times are event time, and infinite where there has been no such event."""
 
-    first_sent_at: float  # by Kafka's clock, of the first of its messages that the learner read
+    first_sent_at: float  # by Kafka's clock, of the earliest of its messages that the learner read
     created_at: float = math.inf
     packed_statics: bytes = b""
     author: int = 0  # as in the item's record: a hash of the id

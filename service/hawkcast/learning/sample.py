@@ -35,16 +35,21 @@ _LATE_CREATE_SECONDS = HOUR
 _MIN_CREATED_SHARE = 0.05
 
 
-class Bookmark(msgspec.Struct):
-    """Where the sample stands in the stream."""
+class Place(msgspec.Struct):
+    """How far one topic has been read."""
 
-    version: int = SAMPLE_VERSION
     log_id: str | None = None
     offsets: dict[int, int] = {}  # the next of each partition
+    cut_partitions: set[int] = set()  # after a gap: those that have yet to show where they resume
+
+
+class Bookmark(Place):
+    """Where the sample stands in the stream. Its own place is in the events topic."""
+
+    version: int = SAMPLE_VERSION
+    inputs: dict[str, Place] = {}
     watermark: float = -math.inf  # in event time: everything up to here has been read
-    # After a gap: the partitions that have yet to show where they resume, and the latest such time by Kafka's clock.
-    cut_partitions: set[int] = set()
-    resumed_at: float = -math.inf
+    resumed_at: float = -math.inf  # by Kafka's clock: the latest time at which a partition resumed after a gap
     judged_until: float = -math.inf  # the birth of the newest item that was old enough for the last round
 
 
@@ -149,6 +154,7 @@ class Sample:
         if item.closed_at < math.inf or (token and item.is_retry(token, sent_at, self._retry_seconds)):
             return None
         self.touch(item_id)
+        item.first_sent_at = min(item.first_sent_at, sent_at)
         return item
 
 

@@ -17,7 +17,7 @@ _encode = msgspec.msgpack.Encoder().encode
 
 class SavedSample:
     def __init__(self, store: Store, target: str, sample: Sample, stamp: bytes) -> None:
-        self.sample, self._store, self._target, self._stamp = sample, store, target, stamp
+        self.sample, self.store, self._target, self._stamp = sample, store, target, stamp
         self._saved_bookmark = _encode(sample.bookmark)
 
     @classmethod
@@ -44,7 +44,7 @@ class SavedSample:
         waiting = [item_id for item_id, item in sample.items.items() if not item.is_looked_up]
         for start in range(0, len(waiting), _LOOKUP_ITEMS):
             ids = waiting[start : start + _LOOKUP_ITEMS]
-            values = await self._store.read_items([item_id.encode() for item_id in ids])
+            values = await self.store.read_items([item_id.encode() for item_id in ids])
             for item_id, value, state in zip(ids, values, decode_records(values).states, strict=True):
                 if value is not None and sample.items[item_id].note_record(state):
                     sample.touch(item_id)
@@ -66,5 +66,5 @@ class SavedSample:
             else:
                 changes.append(StoredItem(item_id.encode()))
         if changes or bookmark != self._saved_bookmark:
-            self._stamp = await write_sample(self._store, self._target, self._stamp, bookmark, changes)
+            self._stamp = await write_sample(self.store, self._target, self._stamp, bookmark, changes)
             sample.unsaved, self._saved_bookmark = {}, bookmark

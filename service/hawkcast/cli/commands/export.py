@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hawkcast.cli.options import STREAMS_PANEL, Config, Kafka, Overwrite, out_folder
+from hawkcast.cli.options import STREAMS_PANEL, Config, Kafka, Overwrite, Redis, out_folder
 
 PANEL = STREAMS_PANEL
 
@@ -20,16 +20,17 @@ def command(
         bool, typer.Option("--created-only", help="Leave out items whose create event is not on the topic.")
     ] = False,
     overwrite: Overwrite = False,
+    redis: Redis = None,
     config: Config = None,
 ) -> None:
-    """Write the events topic to Parquet files that `train` accepts."""
+    """Write the events topic and the inputs to Parquet files that `train` accepts."""
     import asyncio
 
     from hawkcast.cli.progress import progress_bars
     from hawkcast.connectors.exporting import export, observation_end
     from hawkcast.settings import load_settings
 
-    settings = load_settings(config, kafka=kafka)
+    settings = load_settings(config, kafka=kafka, redis=redis)
     until_ts = observation_end(until, settings)
     with progress_bars() as on_progress:
         written = asyncio.run(export(settings, out, until_ts, created_only, on_progress, overwrite=overwrite))
