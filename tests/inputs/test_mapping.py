@@ -158,6 +158,33 @@ def test_a_total_that_is_null_is_no_reading_and_a_wrong_path_is_refused():
     assert str(refusal_of(text, {"id": 1, "view_count": 9})) == "totals: the message has no views or likes"
 
 
+FLAGS = """
+type = "flag"
+item_id = "id"
+probability = "verdict.score"
+severity = "verdict.harm"
+reason = "verdict.labels"
+"""
+
+
+def test_a_classifiers_verdict_is_a_flag():
+    flag = {"item_id": "1", "type": "flag", "ts": SENT_AT}
+    assert events_of(FLAGS, {"id": 1, "verdict": {"score": "0.9", "harm": 5, "labels": ["spam", 7]}}) == [
+        flag | {"probability": 0.9, "severity": 5, "reason": "spam, 7"}
+    ]
+    assert events_of(FLAGS, {"id": 1}) == [flag]
+    assert "probability is 90" in str(refusal_of(FLAGS, {"id": 1, "verdict": {"score": 90}}))
+
+
+def test_a_resolutions_outcome_is_in_the_mapping_or_the_message():
+    text = KINDS + 'outcome = "result"\ntypes = { dismissed = "resolve kept", closed = "resolve" }'
+    resolve = {"item_id": "1", "type": "resolve", "ts": SENT_AT}
+    assert events_of(text, {"id": 1, "kind": "dismissed", "result": "removed"}) == [resolve | {"outcome": "kept"}]
+    assert events_of(text, {"id": 1, "kind": "closed", "result": "removed"}) == [resolve | {"outcome": "removed"}]
+    assert "use kept or removed" in str(refusal_of(text, {"id": 1, "kind": "closed", "result": "banned"}))
+    assert "the message has no result" in str(refusal_of(text, {"id": 1, "kind": "closed"}))
+
+
 def test_an_array_gives_its_good_elements_and_names_the_bad():
     events, [rejection], skip = mapped(VIEWS, [{"id": 1}, {}, {"id": 2}, 5])
     assert ([event.item_id for event in events], rejection.position, skip) == (["1", "2"], 1, None)

@@ -134,6 +134,19 @@ def test_a_column_or_the_operation_can_give_the_type():
     assert events_of(by_operation, change("d", LIKE))[0]["of"] == "comment"
 
 
+def test_a_table_of_reports():
+    start = 'preset = "debezium"\nitem_id = "after.post_id"\nreason = "after.why"\n'
+    report, flag = {"post_id": "p1", "why": "spam", "state": "open"}, VIEW | {"type": "flag", "reason": "spam"}
+    assert events_of(start + 'type = "flag"', change("c", after=report)) == [flag]
+    assert skip_of(start + 'type = "flag"', change("r", after=report)).reason == "snapshot"
+    assert skip_of(start + 'type = "flag"', change("d", report)).reason == "other_operation"
+    by_state = start + 'type_from = "after.state"\ntypes = { open = "flag", upheld = "resolve removed" }'
+    assert events_of(by_state, change("r", after=report)) == [flag]
+    assert events_of(by_state, change("u", after=report | {"state": "upheld"})) == [
+        VIEW | {"type": "resolve", "outcome": "removed"}
+    ]
+
+
 def test_a_flattened_row_is_not_taken_for_a_change():
     assert "use no preset" in str(refusal_of(COUNTERS, POST))
 

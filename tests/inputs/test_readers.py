@@ -87,6 +87,17 @@ async def test_both_see_the_events_of_every_topic(pair, isolated, tmp_path):
         assert absent not in await admin.list_topics()
 
 
+async def test_a_flag_is_not_traffic_and_a_removal_ends_an_item(embedded_pair, isolated, tmp_path):
+    text = SEGMENT.replace(" }", ', Reported = "flag", Cleared = "resolve kept", Removed = "resolve removed" }')
+    settings = with_inputs(isolated(embedded_pair), tracks=text)
+    await create_topic(settings, topic := settings.inputs[0].topic)
+    removal = track("Removed", "p2", timestamp=TEN_O_CLOCK + 60)
+    await send_to(settings, topic, [track(), track(post_id="p2"), track("Reported", "p3"), track("Cleared"), removal])
+    assert await learned(settings) == (await exported(settings, tmp_path))[0] == views(p1=1, p2=1)
+    dataset = load(None, tmp_path / "events.parquet", tmp_path / "items.parquet")[0]
+    assert {name: item[2] for name, item in described(dataset).items()} == {"p1": None, "p2": TEN_O_CLOCK + 60}
+
+
 async def test_a_running_learner_picks_up_a_new_topic_and_new_partitions(apache_pair, isolated, tmp_path):
     settings = with_inputs(isolated(apache_pair), tracks=SEGMENT)
     topic = settings.inputs[0].topic

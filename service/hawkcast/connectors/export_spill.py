@@ -10,7 +10,7 @@ import polars as pl
 
 from hawkcast.datasets.feature_columns import FeatureColumns
 from hawkcast.datasets.writing import write_frames
-from hawkcast.events.event import COUNTED_TYPES, Event, StaticFeatures
+from hawkcast.events.event import COUNTED_TYPES, MODERATION_TYPES, Event, StaticFeatures
 from hawkcast.events.repeats import is_repeat, repeat_token
 from hawkcast.events.times import NEAR_1970
 
@@ -54,6 +54,8 @@ class Spill:
         self.latest_ts = -math.inf
 
     def add(self, events: list[Event], sent_at: float) -> None:
+        if any(event.type in MODERATION_TYPES for event in events):
+            events = list(_as_traffic(events))
         self._waiting += events
         self._sent_at += [sent_at] * len(events)
         if len(self._waiting) >= _SPILL_EVENTS:
@@ -150,6 +152,15 @@ def looks_exported(path: Path) -> bool:
     if path.stem == "events":
         return columns in (list(_EVENT_COLUMNS.items()), list(_EVENT_COLUMNS.items())[:-1])
     return columns[: len(_FIRST_ITEM_COLUMNS)] == list(_FIRST_ITEM_COLUMNS.items())
+
+
+def _as_traffic(events: list[Event]) -> Iterator[Event]:
+    """Training has no use for flags. But a removed item is gone, and its silence from then on teaches nothing."""
+    for event in events:
+        if event.type not in MODERATION_TYPES:
+            yield event
+        elif event.outcome == "removed":
+            yield Event(event.item_id, "delete", event.ts)
 
 
 def _with_readings(frame: pl.DataFrame, events: list[Event]) -> pl.DataFrame:

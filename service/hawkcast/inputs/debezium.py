@@ -28,6 +28,9 @@ def debezium_rules(table: Table, event_id: tuple[Source, ...]) -> list[Rule]:
             rules.append(_on_delete(table, Kind("undo", kind.type), when, event_id))
         elif kind == CREATE:
             operations = "cru" if "created_at" in table.paths else "cr" if has_own_time else "c"
+        elif kind.type == "flag":
+            # A column that says which rows are flags tells an open report from one that was closed long ago.
+            operations = "cru" if has_own_time or own else "cu"
         else:
             operations = "c" if kind.type == "undo" else "cru"
         rules += message_rules(table, kind, (_is(operations), *when), event_id, adds_totals=False)

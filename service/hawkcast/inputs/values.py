@@ -42,7 +42,9 @@ def as_id(value: object) -> str:
 
 
 def as_text(value: object) -> str:
-    if isinstance(value, dict | list | bytes):
+    if isinstance(value, list):
+        return ", ".join(map(as_text, value))
+    if isinstance(value, dict | bytes):
         raise _refusal(value, "text")
     return as_label(value)
 

@@ -171,7 +171,8 @@ class Follower:
 
         for topic, log_id in log_ids.items():
             if numbers[topic] and log_id != self._places[topic].log_id:
-                await self._begin(topic, log_id, {tp.partition: end for tp, end in ends.items() if tp.topic == topic})
+                held = {tp.partition: range(firsts[tp], ends[tp]) for tp in partitions if tp.topic == topic}
+                await self._begin(topic, log_id, held)
         for tp in partitions:
             place = self._places[tp.topic]
             offset = place.offsets.setdefault(tp.partition, 0)
@@ -185,20 +186,22 @@ class Follower:
                 place.offsets[tp.partition], self._bookmark.resumed_at = ends[tp], time.time()
             self._consumer.seek(tp, self._offset(tp))
 
-    async def _begin(self, topic: str, log_id: str, ends: dict[int, int]) -> None:
+    async def _begin(self, topic: str, log_id: str, held: dict[int, range]) -> None:
         """Start on a log that has not been read before. An input starts where it does for the workers."""
-        place, offsets = self._places[topic], dict[int, int]()
+        place, offsets, is_latest = self._places[topic], dict[int, int](), False
         if place.log_id is not None:
             self._gap(f"the topic {topic} has been created anew")
             if not self._mappers:
                 self._bookmark.resumed_at = -math.inf
         if mapper := self._mappers.get(topic):
-            start = await fix_start(self._saved.store, topic, log_id, ends if mapper.input.start == "latest" else {})
-            offsets = {number: start.offset(log_id, number) for number in ends}
-            if any(offsets.values()):
-                self._gap(f"{topic} is not read from its earliest message")
-                self._bookmark.resumed_at = max(self._bookmark.resumed_at, start.fixed_at)
-        place.log_id, place.offsets, place.cut_partitions = log_id, offsets, set()
+            is_latest = mapper.input.start == "latest"
+            wanted = {number: own.stop if is_latest else own.start for number, own in held.items()}
+            start = await fix_start(self._saved.store, topic, log_id, wanted)
+            if offsets := {number: offset for number in held if (offset := start.offset(log_id, number))}:
+                self._gap(f"{topic} is not read from its first message")
+                self._bookmark.resumed_at = max(self._bookmark.resumed_at, start.fixed_at if is_latest else -math.inf)
+        place.log_id, place.offsets = log_id, offsets
+        place.cut_partitions = set() if is_latest else {number for number in offsets if offsets[number] in held[number]}
 
     def _gap(self, cause: str) -> None:
         if any(item.closed_at == math.inf for item in self._sample.items.values()):

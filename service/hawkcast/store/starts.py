@@ -25,7 +25,7 @@ async def read_start(store: Store, topic: str) -> Start | None:
 
 
 async def fix_start(store: Store, topic: str, log_id: str | None, offsets: Mapping[int, int]) -> Start:
-    """The first caller decides. Give no offsets for a topic that is missing, or is read from its earliest message."""
+    """The first caller decides. Give each partition's first offset to read, and none for a topic that is missing."""
     start = Start(log_id, dict(offsets), time.time())
     async with store.session() as client:
         await client.hsetnx(store.keys.starts, topic, msgspec.json.encode(start))
