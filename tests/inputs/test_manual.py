@@ -20,7 +20,8 @@ def code_in(language):
 
 def test_every_mapping_is_valid():
     example = (ROOT / "config" / "hawkcast.example.toml").read_text()
-    for text in [*code_in("toml"), re.sub("^# ?", "", example[example.index("# [[inputs]]") :], flags=re.M)]:
+    tables = example[example.index("# [[inputs]]") :].partition("\n\n")[0]
+    for text in [*code_in("toml"), re.sub("^# ?", "", tables, flags=re.M)]:
         assert load_settings(**tomllib.loads(text)).mappers()
 
 
@@ -30,7 +31,7 @@ def test_every_key_and_reason_is_listed():
 
 
 def test_the_preview_is_what_the_command_prints(tmp_path, monkeypatch):
-    [shown] = code_in("text")
+    [shown] = re.findall("```text\n(.*?)```", PAGE.read_text(), re.S)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "hawkcast.toml").write_text(code_in("toml")[0])
     (tmp_path / "sample.jsonl").write_text("\n".join(re.findall("^  message  (.*)", shown, re.M)))

@@ -130,6 +130,7 @@ def test_mistakes(preview, tmp_path):
     for content, flags, cause in [
         ("\n", [], "holds no messages"),
         (json.dumps(TWO, indent=2)[:-9], [], "not valid JSON: .* line"),
+        (TWO, ["--sample", 0], "--sample 1 or more"),
         (TWO, ["--topic", "other"], "not an input: use one of tracks"),
     ]:
         with pytest.raises(InputError, match=cause):

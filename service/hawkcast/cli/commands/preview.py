@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hawkcast.cli.options import STREAMS_PANEL, Config, Kafka
+from hawkcast.errors import InputError
 
 PANEL = STREAMS_PANEL
 
@@ -19,8 +20,8 @@ def command(
             "--file", metavar="FILE", help="Take the messages from this file, one a line, and not from Kafka."
         ),
     ] = None,
-    limit: Annotated[int, typer.Option(metavar="N", min=0, help="How many messages to show for each input.")] = 10,
-    sample: Annotated[int, typer.Option(metavar="N", min=1, help="How many messages to map and sum up.")] = 1000,
+    limit: Annotated[int, typer.Option(metavar="N", help="How many messages to show for each input.")] = 10,
+    sample: Annotated[int, typer.Option(metavar="N", help="How many messages to map and sum up.")] = 1000,
     as_json: Annotated[bool, typer.Option("--json", help="A line of JSON for each message that is mapped.")] = False,
     kafka: Kafka = None,
 ) -> None:
@@ -31,6 +32,8 @@ def command(
     from hawkcast.connectors.previewing import preview_file, preview_topics
     from hawkcast.settings import load_settings
 
+    if limit < 0 or sample < 1:
+        raise InputError("--limit must be 0 or more, and --sample 1 or more")
     settings = load_settings(config, kafka=kafka)
     if file is None:
         previews = asyncio.run(preview_topics(settings, topic, sample))
