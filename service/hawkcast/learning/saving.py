@@ -53,7 +53,7 @@ class SavedSample:
         """After an error this object is out of step with Redis, and the sample must be loaded again."""
         sample = self.sample
         authors = {name.encode(): sample.items[name].author for name in sample.unsaved if name in sample.items}
-        for erased in await marked_among(self._store, authors):
+        for erased in await marked_among(self.store, authors):
             sample.remove(erased.decode())
         sample.trim()
         bookmark, changes = _encode(sample.bookmark), []
