@@ -112,6 +112,12 @@ def test_what_is_not_an_object_is_refused(value, reason):
     assert refusal_of(VIEWS, value).reason == reason
 
 
+def test_a_flaw_that_producers_commonly_write_matters_only_where_it_is_read():
+    message = {"id": "😀\\ud83d", "title": "cut \ud83d", "score": float("nan")}
+    assert events_of(VIEWS, message)[0]["item_id"] == "😀\\ud83d"
+    assert "nan is not a number" in str(refusal_of(VIEWS + 'count = "score"', message))
+
+
 def test_a_long_id_keeps_its_digits():
     assert events_of(VIEWS, {"id": 2**70 + 1})[0]["item_id"] == str(2**70 + 1)
 

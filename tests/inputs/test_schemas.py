@@ -206,6 +206,8 @@ async def test_what_can_never_be_read_is_refused_and_holds_nothing_back(registry
         good + b"x": ("1 bytes are left over", "invalid_encoding"),
         b'{"post_id": "p1"}': ("it looks like JSON", "invalid_encoding"),
         b"\0\0\0\0\x63\x02a": ("has no /schemas/ids/99", "unknown_schema"),
+        b"\0\xff\0\0\0\x02a": ("so large an id", "unknown_schema"),
+        b"\1" * 20: ("has no /schemas/guids/0101", "unknown_schema"),
         protobuf_written(registry, "acme.First", {})["value"]: ("a schema for protobuf", "unknown_schema"),
     }
     mapper = await prepared(registry, AVRO_VIEWS, *({"value": value} for value in causes))
@@ -213,6 +215,21 @@ async def test_what_can_never_be_read_is_refused_and_holds_nothing_back(registry
         error = refusal_of(mapper, value)
         assert (cause in str(error), error.reason) == (True, reason), error
     assert 'set format to "avro"' in str(refusal_of(SEGMENT, good))
+
+
+async def test_a_registry_that_is_older_than_guids_is_not_taken_for_a_wrong_address(registry, monkeypatch):
+    look_up, message = registry.look_up, {"value": b"\1" * 20}
+    monkeypatch.setattr(registry, "look_up", lambda route, query: look_up([] if "guids" in route else route, query))
+    assert "does not know schemas by GUID" in str(refusal_of(await prepared(registry, AVRO_VIEWS, message), **message))
+    with pytest.raises(Unavailable, match="check its address"):
+        await prepared(registry, AVRO_VIEWS, message, schema_registry=f"{registry.url}/wrong")
+
+
+async def test_a_registry_that_gives_no_descriptors_holds_messages_back(registry):
+    message = protobuf_written(registry, "acme.First", {})
+    registry.answer = 200, {"schemaType": "PROTOBUF", "schema": 'syntax = "proto3"; message First {}'}
+    with pytest.raises(Unavailable, match="must support format=serialized"):
+        await prepared(registry, SEEN, message)
 
 
 async def test_damaged_bytes_never_raise(registry):

@@ -1,6 +1,9 @@
 """Finding values in a decoded message."""
 
+import json
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Final, NamedTuple
 
 import msgspec
@@ -20,6 +23,7 @@ class Unreadable(NamedTuple):
     error: InputError
 
 
+_ESCAPE = re.compile(r"\\\\|\\u(?i:d[89ab][0-9a-f]{2})\\u(?i:d[c-f][0-9a-f]{2})|(?P<half>\\u(?i:d[89a-f][0-9a-f]{2}))")
 _decode = msgspec.json.Decoder().decode
 
 
@@ -28,7 +32,14 @@ def parse_json(raw: bytes, limits: Limits) -> Any:
     try:
         return _decode(text)
     except (msgspec.DecodeError, ValueError) as error:
+        # JavaScript cuts text in the middle of an emoji, and Python writes NaN. Most such fields are not even read.
+        with suppress(ValueError):
+            return json.loads(_ESCAPE.sub(_mended, text.decode()))
         raise explain_decode_error(error) from None
+
+
+def _mended(escape: re.Match[str]) -> str:
+    return "\ufffd" if escape["half"] else escape[0]
 
 
 def walk(value: Any, steps: tuple[str, ...], limits: Limits) -> Any:

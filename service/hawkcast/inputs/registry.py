@@ -6,6 +6,7 @@ import ssl
 import time
 from base64 import b64encode
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote, urlsplit
@@ -28,6 +29,7 @@ REFUSAL_SECONDS = 10.0
 REPLICA_LAG_SECONDS = 0.5
 
 _NOT_FOUND, _NO_SUCH_SCHEMA = 404, range(40400, 40500)
+_MAX_SCHEMA_ID = 2**31 - 1
 _FORGET_REFUSAL_SECONDS = 3600
 
 Reader = Callable[[bytes], Any]
@@ -65,6 +67,10 @@ def registry_address(
     basic = f"Basic {b64encode(f'{username}:{password}'.encode()).decode()}" if username else None
     bare_url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl().rstrip("/")
     return RegistryAddress(bare_url, f"Bearer {token.strip()}" if token else basic, tls)
+
+
+class _NoRoute(Unavailable):
+    pass
 
 
 class _Reference(msgspec.Struct):
@@ -151,7 +157,7 @@ class Registry:
         return refused
 
     async def _reader(self, client: "httpx.AsyncClient", schema_id: SchemaId) -> Reader:
-        schema = await self._get(client, f"schemas/{'ids' if isinstance(schema_id, int) else 'guids'}/{schema_id}")
+        schema = await self._by_id(client, schema_id)
         if (found := (schema.schema_type or "avro").lower()) != self._format:
             raise InputError(f'it is a schema for {found}, and the input has format = "{self._format}"')
         imports: dict[str, str] = {}
@@ -160,9 +166,24 @@ class Registry:
             from hawkcast.inputs.avro import avro_reader
 
             return avro_reader(schema.schema, imports)
+        if any("{" in text or ";" in text for text in (schema.schema, *imports.values())):
+            raise Unavailable(f"{self._name} gives Protobuf schemas only as text: it must support format=serialized")
         from hawkcast.inputs.protobuf import protobuf_reader
 
         return protobuf_reader(schema.schema, imports)
+
+    async def _by_id(self, client: "httpx.AsyncClient", schema_id: SchemaId) -> _Schema:
+        """Stray bytes can look like an id that the registry has no route for. They must not hold the input back."""
+        if isinstance(schema_id, int):
+            if schema_id > _MAX_SCHEMA_ID:
+                raise InputError("no Schema Registry gives so large an id")
+            return await self._get(client, f"schemas/ids/{schema_id}")
+        try:
+            return await self._get(client, f"schemas/guids/{schema_id}")
+        except _NoRoute:
+            with suppress(InputError):
+                await self._get(client, "schemas/ids/1")  # raises unless a registry is there
+            raise InputError(f"{self._name} does not know schemas by GUID") from None
 
     async def _add_imports(
         self, client: "httpx.AsyncClient", schema: _Schema, imports: dict[str, str], seen: set[str]
@@ -191,7 +212,8 @@ class Registry:
         if not answer.is_success:
             advice = "its user name and password, or its token" if answer.status_code in (401, 403) else "its address"
             remedy = "" if answer.is_server_error or answer.status_code == 429 else f": check {advice}"
-            raise Unavailable(f"{self._name} answered {answer.status_code} to /{route}{remedy}")
+            failure = _NoRoute if answer.status_code == _NOT_FOUND else Unavailable
+            raise failure(f"{self._name} answered {answer.status_code} to /{route}{remedy}")
         try:
             return msgspec.json.decode(answer.content, type=_Schema)
         except (msgspec.DecodeError, ValueError):

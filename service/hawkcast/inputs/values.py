@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from uuid import UUID
@@ -32,7 +31,7 @@ def as_label(value: object) -> str:
 
 
 def as_id(value: object) -> str:
-    if isinstance(value, str | UUID) or type(value) is int:
+    if type(value) is str or type(value) is int or isinstance(value, UUID):
         return str(value)
     if isinstance(value, float) and abs(value) >= MAX_COUNT:
         raise InputError(f"{quoted(value)} has lost digits as a floating-point number: send the id as text")
@@ -77,8 +76,10 @@ def as_time(value: object, input: Input) -> float:
     """Unix seconds."""
     moment = value
     if isinstance(value, str) and _DATE.match(value):
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(value.upper().removesuffix(" UTC") + "Z" * value.endswith(" UTC"))
+        try:
+            moment = datetime.fromisoformat(value.upper().replace(" UTC", "Z"))
+        except ValueError:
+            raise InputError(f"{quoted(value)} is not a time like 2025-12-21T06:54:20Z") from None
     elif isinstance(value, date) and not isinstance(value, datetime):
         moment = datetime.combine(value, time(), input.time_zone or UTC)
 
