@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from hawkcast.model.bundle import load_bundle
-from load_tests.bench import cost_curve, drift, ingest, learning, live, memory, offline, serving, trees
+from load_tests.bench import cost_curve, drift, flagged_queue, ingest, learning, live, memory, offline, serving, trees
 from load_tests.bench.report import print_figures
 from load_tests.bench.stage import Stage, stolen_share, uv_command
 from tests.support.servers import SERVER_TOOLS
@@ -28,6 +28,7 @@ PARTS = {
     "workloads": ingest.other_workloads,
     "trees": starter_trees,
     "serving": serving.measure,
+    "flagged_queue": flagged_queue.measure,
     "freshness": live.freshness,
     "cost_curve": cost_curve.measure,
     "memory": memory.measure,

@@ -4,11 +4,13 @@ import shutil
 import subprocess
 import sys
 
+import httpx
 import pytest
 
 from tests.support.manual import blocks
 from tests.support.paths import ROOT
 from tests.support.reader import Reader, shows
+from tests.support.service import eventually
 from tests.support.tools import tool
 
 
@@ -61,6 +63,14 @@ def test_every_example_runs(after_readme):
     assert "The chance of none" in cascade
     assert "470 views so far" in live
     assert "100 views so far" in produced
+
+
+def test_the_review_guide_runs(tmp_path):
+    with Reader(tmp_path) as reader:
+        *_, first_page, _, _, _, received, _ = reader.follow(ROOT / "docs/review.md")
+        eventually(lambda: httpx.get(reader.url("/v1/state?item_id=rumour"), trust_env=False).status_code == 404)
+    assert first_page.endswith('"total":3,"next_offset":2}')
+    assert received.split()[::3] == ["500", "200"]
 
 
 def test_the_python_page_runs(tmp_path):

@@ -1,4 +1,4 @@
-"""Someone who follows a page of the manual, typing each block as it stands. Only the two ports are changed."""
+"""Someone who follows a page of the manual, typing each block as it stands. Only the ports are changed."""
 
 import os
 import re
@@ -32,7 +32,7 @@ class Reader(ExitStack):
     def __init__(self, folder, site=None):
         """`site` is a folder with an installed hawkcast, to use in place of the checkout."""
         super().__init__()
-        self.folder, self._ports = folder, {"8000": str(free_port()), "9092": str(free_port())}
+        self.folder, self._ports = folder, {port: str(free_port()) for port in ("8000", "9000", "9092")}
         self._environment = os.environ | {
             "PATH": path_with("curl", "head"),
             "HAWKCAST_PORT": self._ports["8000"],
@@ -53,7 +53,7 @@ class Reader(ExitStack):
         return [self._take(step) for step in steps]
 
     def _take(self, step):
-        code = re.sub(r"(?<=127\.0\.0\.1:)(8000|9092)\b", lambda port: self._ports[port[0]], step.code)
+        code = re.sub(r'(127\.0\.0\.1(?::|", ))(8000|9000|9092)\b', lambda at: at[1] + self._ports[at[2]], step.code)
         assert not re.search(r"Client\(\)|localhost", code), "write 127.0.0.1 and the port, so that it can be changed"
         if step.language == "python":
             printed = self.run(sys.executable, "-c", code)
@@ -63,6 +63,9 @@ class Reader(ExitStack):
             printed = self.run(tool("bash"), "-c", _SHELL_START + code)
         assert shows(step.output, printed), f"{code}\nThe page shows:\n{step.output}\nIt printed:\n{printed}"
         return printed
+
+    def url(self, path):
+        return f"http://127.0.0.1:{self._ports['8000']}{path}"
 
     def run(self, *command):
         done = subprocess.run(command, cwd=self.folder, env=self._environment, capture_output=True, text=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from hawkcast.errors import Unavailable
-from hawkcast.store.connection import Argument, Store
+from hawkcast.store.connection import Store
 
 _PAGE_ITEMS = 100
 
@@ -62,10 +62,8 @@ async def write_sample(
     """Returns the new stamp."""
     head, listing, rows_prefix = _keys(store, target)
     new_stamp = os.urandom(8)
-    arguments: list[Argument] = [stamp, new_stamp, bookmark]
-    for change in changes:
-        arguments += [change.item_id, change.description, change.rows, int(change.follows)]
-    if not await store.run("save_sample", [head, listing, *(rows_prefix + one.item_id for one in changes)], arguments):
+    packed = b"".join(_packed(change) for change in changes)
+    if not await store.run("save_sample", [head, listing], [stamp, new_stamp, bookmark, rows_prefix, packed]):
         raise SampleChanged
     return new_stamp
 
@@ -89,8 +87,14 @@ async def remove_from_sample(store: Store, target: str, item_ids: Collection[byt
         async with store.session() as client:
             stamp, bookmark = await client.hmget(_keys(store, target)[0], ["stamp", "bookmark"])
         with suppress(SampleChanged):
-            await write_sample(store, target, stamp or b"", bookmark or b"", changes[:_PAGE_ITEMS])
-            del changes[:_PAGE_ITEMS]
+            await write_sample(store, target, stamp or b"", bookmark or b"", changes)
+            return
+
+
+def _packed(change: StoredItem) -> bytes:
+    """All changes go in one argument, since a managed Redis may allow only a few thousand."""
+    texts = change.item_id, change.description, change.rows
+    return b"".join(len(text).to_bytes(4, "little") + text for text in texts) + bytes([change.follows])
 
 
 def _keys(store: Store, target: str) -> tuple[bytes, bytes, bytes]:
