@@ -9,12 +9,15 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from hawkcast.broker.connection import client_options
+from hawkcast.broker.erasures import ErasureLog
 from hawkcast.broker.sender import ONCE_HEADER, Message, Sender
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.connectors import export_spill
 from hawkcast.connectors.exporting import export
 from hawkcast.errors import InputError
 from hawkcast.settings import load_settings
+from hawkcast.state.authors import id_hash
+from hawkcast.state.erasures import Erasure, author_mark, item_erasure
 from tests.support.files import described, load, rows, saved
 from tests.support.topics import admin_client, produce
 
@@ -71,6 +74,20 @@ async def test_the_files_hold_what_the_worker_counts(tmp_path, settings, monkeyp
     dataset, _ = await exported(settings, tmp_path, until=50, created_only=True)
     assert {item_id: item[1:3] for item_id, item in described(dataset).items()} == {"007": (50, None), "b": (50, None)}
     assert sorted(row[2] for row in rows(dataset)) == [30, 50]
+
+
+async def test_what_was_erased_is_left_out(tmp_path, settings, monkeypatch):
+    monkeypatch.setattr(export_spill, "_SPILL_EVENTS", 1)
+    await ensure_topics(settings)
+    create = {"item_id": "theirs", "type": "create", "ts": 1, "author_id": "gone", "features": {"private": 1}}
+    await produce(settings, [view("theirs", 5), view("erased", 6), view("kept", 7), create], partition=0)
+    erasure_log = ErasureLog(settings)
+    await erasure_log.append([item_erasure(b"erased"), Erasure(author_mark(id_hash("gone")))])
+    await erasure_log.close()
+    dataset, notices = await exported(settings, tmp_path)
+    assert (dataset.item_ids, [row[0] for row in rows(dataset)]) == (["kept"], ["kept"])
+    assert "private" not in pl.read_parquet(tmp_path / "items.parquet").columns
+    assert "left out 2 erased item(s)" in notices
 
 
 async def test_a_users_own_files_are_replaced_only_on_request(tmp_path, settings):

@@ -145,3 +145,9 @@ def test_a_time_near_1970_sets_no_age(stray_ts):
 def test_data_that_counts_its_time_from_zero_keeps_its_times():
     states = folded([Event("item", "create", 0.0), Event("item", "view", 5.0), Event("item", "view", 90.0 * DAY)])
     assert (states["counts"][0, 0], age_seconds(states[0], 100.0 * DAY)) == (2, 100 * DAY)
+
+
+def test_a_false_first_reading_is_not_dated_by_a_late_create():
+    readings = [Event("p", "totals", START + 600.0 * n, totals={"view": v}) for n, v in enumerate([900, 50, 70], 1)]
+    create = [Event("p", "create", float(START))]
+    assert folded(readings, create)["counts"][0, 0] == folded(create, readings)["counts"][0, 0] == 70

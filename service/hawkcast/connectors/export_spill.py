@@ -1,7 +1,7 @@
 """Events on their way to `items.parquet` and `events.parquet`, kept on disk so that memory stays bounded."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from hawkcast.datasets.writing import write_frames
 from hawkcast.events.event import COUNTED_TYPES, MODERATION_TYPES, Event, StaticFeatures
 from hawkcast.events.repeats import is_repeat, repeat_token
 from hawkcast.events.times import NEAR_1970
+from hawkcast.state.erasures import is_erased, item_mark
 
 _SPILL_EVENTS = 200_000
 # Items are told apart one group at a time, so only this fraction of their ids is ever in memory.
@@ -43,7 +44,9 @@ class Written(NamedTuple):
 
 
 class Spill:
-    def __init__(self, scratch: Path, dedupe_seconds: float = 0) -> None:
+    def __init__(self, scratch: Path, dedupe_seconds: float = 0, erased_marks: Iterable[bytes] = ()) -> None:
+        self._marks = set(erased_marks)
+        self.erased_items = 0
         self._scratch, self._dedupe_seconds = scratch, dedupe_seconds
         self._waiting: list[Event] = []
         self._sent_at: list[float] = []
@@ -65,7 +68,9 @@ class Spill:
         events, sent_at, self._waiting, self._sent_at = self._waiting, self._sent_at, [], []
         if not events:
             return
-        self._features.learn(event.features for event in events if event.features)
+        described = (event for event in events if event.features or event.author_id)
+        kept = (event for event in described if not (self._marks and is_erased(event, self._marks)))
+        self._features.learn(event.features for event in kept if event.features)
         # A scheduled post says nothing about how long the others have been observed.
         times = (min(one.ts, at) if one.type == "create" else one.ts for one, at in zip(events, sent_at, strict=True))
         self.latest_ts = max(self.latest_ts, max(times))
@@ -97,6 +102,8 @@ class Spill:
     def write(self, folder: Path, observed_until: float, created_only: bool) -> Written:
         items = events = uncreated = 0
         totals = dict.fromkeys(COUNTED_TYPES, 0.0)
+        if self._marks:
+            self._drop_erased()
         columns = [name for name in _EVENT_COLUMNS if name != "of" or self._has_of]
 
         def item_frames() -> Iterator[pl.DataFrame]:
@@ -131,6 +138,17 @@ class Spill:
         write_frames(event_frames(), folder / "events.parquet")
         write_frames(item_frames(), folder / "items.parquet")
         return Written(items, events, uncreated, max(totals, key=totals.__getitem__))
+
+    def _drop_erased(self) -> None:
+        """Only at the end is it known of every item whether an erased author made it."""
+        for parts in self._groups():
+            ids = _scan(parts).select(pl.col("item_id").unique()).collect(engine="streaming")["item_id"]
+            erased = [item_id for item_id in ids if item_mark(item_id.encode()) in self._marks]
+            self.erased_items += len(erased)
+            for part in parts if erased else ():
+                kept = _scan([part]).filter(~pl.col("item_id").is_in(erased)).collect()
+                part.unlink()
+                kept.write_parquet(part, compression="lz4")
 
     def _groups(self) -> list[list[Path]]:
         return [self._parts[group] for group in sorted(self._parts)]

@@ -10,6 +10,7 @@ from pathlib import Path
 from aiokafka import ConsumerRecord, TopicPartition
 
 from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS
+from hawkcast.broker.erasures import ErasureLog
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.connectors.export_spill import Spill, Written, looks_exported
@@ -78,7 +79,7 @@ async def export(
     retries, reasons, copies, late = _Retries(settings.idempotency_ttl_seconds), Counter[str](), 0, 0
     last_ts = math.inf if until is None else until
     with tempfile.TemporaryDirectory(dir=folder, prefix=".export-") as scratch:
-        spill = Spill(Path(scratch), settings.dedupe_seconds)
+        spill = Spill(Path(scratch), settings.dedupe_seconds, await _erased_marks(settings, on_notice))
         async with topic_reader(settings) as reader:
             async for topic, records in reader.read(await _stretches(settings, reader, on_notice), on_progress):
                 if mapper := mappers.get(topic):
@@ -120,6 +121,8 @@ async def export(
         written = spill.write(folder, spill.latest_ts if until is None else until, created_only)
         on_progress("Writing Parquet", 1, 1)
 
+    if spill.erased_items:
+        on_notice(f"left out {spill.erased_items:,} erased item(s)")
     if spill.repeats:
         on_notice(f"left out {spill.repeats:,} event(s) that repeat an event_id")
     if written.uncreated_items:
@@ -127,6 +130,17 @@ async def export(
         advice = "if they are older than its first message, their history is incomplete: pass --created-only"
         on_notice(f"left out {found}" if created_only else f"there are {found}; {advice}")
     return written
+
+
+async def _erased_marks(settings: Settings, on_notice: Callable[[str], None]) -> list[bytes]:
+    erasure_log = ErasureLog(settings)
+    try:
+        listed = await erasure_log.read()
+    finally:
+        await erasure_log.close()
+    if listed.is_forbidden:
+        on_notice(f"Kafka does not allow reading {erasure_log.topic}: if anything was erased, it is NOT left out")
+    return [erasure.mark for erasure in listed.erasures]
 
 
 async def _stretches(settings: Settings, reader: TopicReader, on_notice: Callable[[str], None]) -> Stretches:

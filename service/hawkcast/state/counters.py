@@ -82,6 +82,9 @@ def read_counter(counter: Counter, total: float, ts: float, created_at: float) -
         return Growth(0.0, ts, _span_seconds(previous_at, ts)), nothing
     if has_dipped and total > previous:
         return _step(counter, previous, previous_at), nothing
+    if has_just_grown and counter.baseline > 2 * total and counter.baseline_at == previous_at:
+        counter.baseline, counter.baseline_at = total, ts  # the first reading was a false high
+        return _step(counter, total, ts), nothing
     if has_just_grown and _was_false_high(counter):
         false = Growth(
             counter.to_total - counter.from_total, counter.to_at, _span_seconds(counter.from_at, counter.to_at)
