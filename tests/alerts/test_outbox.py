@@ -65,12 +65,11 @@ async def test_a_full_outbox_drops_its_oldest_and_old_messages_expire(store, sha
     for item_id in ITEMS[:1:-1]:
         await fire(store, shard, BOTH, messages(item_id))
         await asyncio.sleep(0.01)
-    await settle(store, shard, TOPIC, await claim(store, shard, TOPIC, 9, 60), None)
     assert await fire(store, shard, BOTH, messages(*ITEMS[:2])) == (2, [0, 2])
     assert sorted(one.item_id for one in await claim(store, shard, WEBHOOK, 9, 60)) == ITEMS[:3]
 
     store.settings.alerts_retry_seconds = 0
-    assert await survey(store, shard, BOTH) == [Backlog(0, 0, 0, expired=2), Backlog(0, 0, 0, expired=3)]
+    assert await survey(store, shard, BOTH) == [Backlog(0, 0, 0, expired=5), Backlog(0, 0, 0, expired=3)]
     assert await alert_keys(store, shard) == {b"fired", b"checks", b"outboxes"}
 
 

@@ -5,7 +5,6 @@ messages under a lease. A marker has no time to live, since every write prolongs
 its item would expire, and removed if the item has.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -18,6 +17,8 @@ from hawkcast.store.keys import Shard
 Destination = Literal["topic", "webhook"]
 
 _AT_ONCE = 1000
+# Many of the publisher's batches, so that a topic that works loses nothing however small the setting is.
+_LEAST_TOPIC_ROOM = 10_000
 
 
 class Outbox(NamedTuple):
@@ -56,11 +57,12 @@ async def fire(
     store: Store, shard: Shard, outboxes: Sequence[Outbox], messages: Mapping[bytes, bytes]
 ) -> tuple[int, list[int]]:
     """For one rule's outboxes, and messages by item id. Returns how many fired, and how many each outbox dropped."""
+    size = store.settings.alerts_outbox_size
     header = {
         "rule": outboxes[0].rule,
         "outboxes": [outbox.name.decode() for outbox in outboxes],
         "item_ids": [item_id.decode() for item_id in messages],
-        "room": math.ceil(store.settings.alerts_outbox_size / len(store.keys.shards)),
+        "rooms": [max(size, _LEAST_TOPIC_ROOM) if outbox.destination == "topic" else size for outbox in outboxes],
         "keep_ms": str(round((store.settings.alerts_retry_seconds + HOUR) * 1000)),
     }
     keys = [_fired(shard), _checks(shard), _outbox_names(shard)]

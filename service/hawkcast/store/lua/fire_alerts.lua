@@ -25,7 +25,7 @@ end
 
 for number, name in ipairs(fire.outboxes) do
   local box = outbox(1 + 3 * number)
-  result[1 + number] = remove(box, redis.call('ZRANGE', box.fired, 0, -1 - fire.room))
+  result[1 + number] = remove(box, redis.call('ZRANGE', box.fired, 0, -1 - fire.rooms[number]))
   redis.call('SADD', KEYS[3], name)
   -- For a rule that is taken out of the settings, after which no worker looks here.
   for _, key in pairs(box) do
