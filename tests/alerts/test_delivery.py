@@ -16,7 +16,7 @@ from hawkcast.events.event import Event
 from hawkcast.runtime.lifecycle import in_background
 from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
-from hawkcast.store.alerts import fire, survey
+from hawkcast.store.alerts import erase_alerts, fire, survey
 from hawkcast.store.connection import Store
 from hawkcast.worker.alerts import channels
 from hawkcast.worker.alerts.channels import asked_pause_seconds, webhook_headers
@@ -24,7 +24,8 @@ from hawkcast.worker.alerts.courier import retry_delay_seconds
 from hawkcast.worker.alerts.dispatch import Dispatcher
 from hawkcast.worker.health import WorkerHealth
 from tests.support.batches import append
-from tests.support.service import until
+from tests.support.servers import Redis
+from tests.support.service import eventually, until
 from tests.support.topics import admin_client, read_topic
 from tests.support.webhooks import HANG, NEW_SECRET, OLD_SECRET, Receiver
 
@@ -167,6 +168,22 @@ async def test_a_receiver_that_fails_at_once_is_called_at_a_bounded_rate(rig_of,
         await until(lambda: len(receiver.calls) > 32)
     assert receiver.calls[32].at - receiver.calls[0].at >= 1.99
     assert not any("alert" in problem for problem in rig.health.problems())
+
+
+async def test_on_a_redis_cluster_that_fills_up(production_tools, rig_of, receiver, tmp_path):
+    receiver.answers["/viral"] = [500]
+    with Redis(tmp_path, "--cluster-enabled", "yes", "--cluster-port", free_port()) as node:
+        node.client().execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+        eventually(lambda: b"cluster_state:ok" in node.client().execute_command("CLUSTER", "INFO"))
+        rig = await rig_of({"viral": {}}, redis=node.url, redis_cluster=True)
+        async with rig.worker():
+            await rig.fire("viral", 10)
+            await erase_alerts(rig.store, [b"p0", b"p1", b"p2"])
+            await until(lambda: rig.waiting("viral") == 7 and len({call.body for call in receiver.calls}) >= 7)
+        node.client().config_set("maxmemory", 1)
+        receiver.answers["/viral"] = [200]
+        async with rig.worker():
+            await until(lambda: (rig.count("viral", "delivered"), rig.waiting("viral")) == (7, 0))
 
 
 async def test_the_topic_is_created_only_for_rules(settings):

@@ -100,7 +100,7 @@ async def test_work_under_way_brings_nothing_back_after_an_erasure(store, shard)
     under_way = await claim(store, shard, WEBHOOK, 1, 60)
     async with store.session() as client:
         await client.delete(shard.item_prefix + ITEMS[0])
-    await erase_alerts(store, shard, ITEMS[:1])
+    await erase_alerts(store, ITEMS[:1])
     await settle(store, shard, WEBHOOK, under_way, 2)
     assert await fire(store, shard, BOTH, messages(ITEMS[0])) == (0, [0, 0])
     assert await alert_keys(store, shard) == {b"outboxes"}

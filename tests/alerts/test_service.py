@@ -4,6 +4,7 @@ import asyncio
 import json
 
 import pytest
+import redis
 from jsonschema import Draft202012Validator
 from standardwebhooks import Webhook
 
@@ -98,6 +99,27 @@ def test_flags_and_resolutions_decide_which_rules_apply(up):
     assert eventually(lambda: len(found := fired(up, "b-")) >= 4 and found) == expected
     assert [one["forecast"]["flag"]["reason"] for one in on_the_topic(up) if one["item_id"] == "b-late"] == ["spam"]
     assert up.status("/readyz") == 200
+
+
+def test_each_way_to_erase_takes_markers_and_waiting_messages_too(up, receiver):
+    client, item_ids = redis.Redis.from_url(up.settings.redis_url()), ["c-item", "c-author", "c-late", "c-stays"]
+    readers = {b"hash": client.hgetall, b"set": client.smembers, b"zset": lambda key: client.zrange(key, 0, -1)}
+
+    def keys_naming(item_id):
+        keys = client.keys(f"{up.settings.redis_prefix}:*:alerts:*")
+        return sum(item_id in repr(readers.get(client.type(key), repr)(key)) for key in keys)
+
+    up.post_events({"item_id": "c-author", "type": "create", "author_id": "leaver"})
+    up.post_events([event for name in item_ids for event in (views(name, 60), {"item_id": name, "type": "flag"})])
+    eventually(lambda: {call.alert["item_id"] for call in receiver.to("/down")} >= set(item_ids))
+    eventually(lambda: list(map(keys_naming, item_ids)) == [5, 5, 5, 5])
+
+    assert up.http.delete("/v1/items?item_id=c-item").status_code == 202
+    assert keys_naming("c-item") == 0
+    assert up.http.delete("/v1/authors?author_id=leaver").status_code == 202
+    eventually(lambda: keys_naming("c-author") == 0)
+    up.post_events({"item_id": "c-late", "type": "create", "author_id": "leaver"})
+    eventually(lambda: list(map(keys_naming, item_ids)) == [0, 0, 0, 5])
 
 
 def test_a_rule_fires_once_through_a_crash_and_with_two_workers(apache_pair, isolated, tmp_path):

@@ -5,7 +5,7 @@ messages under a lease. A marker has no time to live, since every write prolongs
 its item would expire, and removed if the item has.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -97,16 +97,16 @@ async def survey(store: Store, shard: Shard, outboxes: Sequence[Outbox]) -> list
     return [Backlog(*row) for row in rows]
 
 
-async def erase_alerts(store: Store, shard: Shard, item_ids: Sequence[bytes]) -> None:
+async def erase_alerts(store: Store, item_ids: Collection[bytes]) -> None:
     """Call this once the items' records are gone, after which they cannot fire. It covers former rules too."""
-    if not item_ids:
-        return
-    async with store.session() as client:
-        names = await client.smembers(_outbox_names(shard))
-        await client.hdel(_fired(shard), *item_ids)
-        await client.zrem(_checks(shard), *item_ids)
-    for name in names:
-        await store.run("settle_alerts", _keys_of(shard, name), ["", *item_ids])
+    for shard in set(map(store.keys.shard_of, item_ids)):
+        own_ids = [item_id for item_id in item_ids if store.keys.shard_of(item_id) == shard]
+        async with store.session() as client:
+            names = await client.smembers(_outbox_names(shard))
+            await client.hdel(_fired(shard), *own_ids)
+            await client.zrem(_checks(shard), *own_ids)
+        for name in names:
+            await store.run("settle_alerts", _keys_of(shard, name), ["", *own_ids])
 
 
 def _fired(shard: Shard) -> bytes:

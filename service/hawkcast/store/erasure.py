@@ -11,6 +11,7 @@ from typing import Literal
 
 from hawkcast.state.erasures import Erasure, author_mark, item_erasure, item_mark
 from hawkcast.state.record import STAMP_BYTES
+from hawkcast.store.alerts import erase_alerts
 from hawkcast.store.authors import forget_author, forget_outcome
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
@@ -50,8 +51,10 @@ async def erase_marked(store: Store, item_ids: Iterable[bytes]) -> None:
     """Those of the items that are marked, or whose authors are."""
     for shard, ids in _in_calls(store, item_ids):
         keys = [shard.erased, shard.offsets, shard.due, *(shard.item_prefix + item_id for item_id in ids)]
-        for item_id, author in await store.run("erase", keys, [len(shard.item_prefix) + 1, os.urandom(STAMP_BYTES)]):
+        erased = await store.run("erase", keys, [len(shard.item_prefix) + 1, os.urandom(STAMP_BYTES)])
+        for item_id, author in erased:
             await forget_outcome(store, item_id.decode(), int.from_bytes(author, "little"))
+        await erase_alerts(store, [item_id for item_id, _ in erased])
 
 
 async def marked_among(store: Store, authors: dict[bytes, int]) -> set[bytes]:

@@ -17,6 +17,7 @@ from hawkcast.events.event import COUNTED_TYPES
 from hawkcast.events.times import format_duration
 from hawkcast.state.erasures import item_erasure
 from hawkcast.state.record import Records
+from hawkcast.store.alerts import erase_alerts
 from hawkcast.store.authors import forget_outcome
 from hawkcast.store.connection import Store
 from hawkcast.store.erasure import CALL_ITEMS, Chore, add_marks, ask_for, erase_marked, marked_among
@@ -55,6 +56,7 @@ class Eraser:
     async def note_gone(self, item_ids: Sequence[bytes]) -> None:
         """For the publisher. An item that went with its author must stay out of exports once its create has expired."""
         if erased := await marked_among(self._store, dict.fromkeys(item_ids, 0)):
+            await erase_alerts(self._store, erased)  # the write script erases too, when a late create names the author
             await ask_for(self._store, "tidy")
             try:
                 await self._log.append(map(item_erasure, erased))
