@@ -43,7 +43,8 @@ _BINDS = {
 
 def load_compose(**variables):
     text = json.dumps(yaml.safe_load(COMPOSE_FILE.read_text()))
-    return json.loads(VARIABLE.sub(lambda found: variables.get(found[1], found[2]), text))
+    escaped = {name: json.dumps(str(value))[1:-1] for name, value in variables.items()}
+    return json.loads(VARIABLE.sub(lambda found: escaped.get(found[1], found[2]), text))
 
 
 def command_of(service):
