@@ -58,6 +58,13 @@ groups:
         annotations:
           summary: "{{ $value | humanize }} messages are waiting, and their number is growing."
 
+      - alert: HawkcastInputHeld
+        expr: max by (topic, cause) (hawkcast_input_held) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The input {{ $labels.topic }} is {{ $labels.cause }}, so its messages are not counted.
+
       - alert: HawkcastNoEvents
         expr: sum(rate(hawkcast_events_total[15m])) == 0 and sum(increase(hawkcast_events_total[1d])) > 0
         for: 5m

@@ -12,7 +12,20 @@ from pathlib import Path
 import psutil
 
 from hawkcast.model.bundle import load_bundle
-from load_tests.bench import cost_curve, drift, flagged_queue, ingest, learning, live, memory, offline, serving, trees
+from load_tests.bench import (
+    backlog,
+    cost_curve,
+    drift,
+    flagged_queue,
+    ingest,
+    learning,
+    live,
+    memory,
+    offline,
+    serving,
+    steady,
+    trees,
+)
 from load_tests.bench.report import print_figures
 from load_tests.bench.stage import Stage, stolen_share, uv_command
 from tests.support.servers import SERVER_TOOLS
@@ -26,6 +39,8 @@ def starter_trees(stage):
 PARTS = {
     "ingest": ingest.beside_baselines,
     "workloads": ingest.other_workloads,
+    "steady": steady.measure,
+    "backlog": backlog.measure,
     "trees": starter_trees,
     "serving": serving.measure,
     "flagged_queue": flagged_queue.measure,

@@ -10,12 +10,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from hawkcast.broker.identity import TopicIds
+from hawkcast.broker.topics import ensure_topics
 from hawkcast.settings import load_settings
 from hawkcast.state.record import decode_records
 from hawkcast.store.keys import Keys
-from hawkcast.store.offsets import offset_field
+from hawkcast.store.offsets import input_log_id, offset_field
 from load_tests.bench.stage import PARTITIONS, cpu_seconds, uv_command
-from load_tests.bench.workloads import ITEMS, fill_topic, make_messages
+from load_tests.bench.workloads import ITEMS, SEGMENT, fill_topic, make_messages, make_segment_messages
 from tests.support.service import eventually
 
 BASELINES = Path(__file__).parent / "baselines"
@@ -24,11 +25,18 @@ KEYS = Keys("hc", 1)
 
 
 def beside_baselines(stage):
-    backlog, rounds = Backlog(stage, stage.sized(EVENTS)), []
+    events, rounds = stage.sized(EVENTS), []
+    backlog, even, mapped = (
+        Backlog(stage, events),
+        Backlog(stage, events, distribution="flat"),
+        Backlog(stage, events, segment=True),
+    )
     for _ in range(stage.repeats):
         ours = backlog.count_with_hawkcast()
+        flat, segment = even.count_with_hawkcast(), mapped.count_with_hawkcast()
         bare = backlog.count_with("bare_consumer", backlog.events)
         faust = backlog.count_with("stock_faust", stage.sized(STOCK_FAUST_EVENTS), stage.redis.url)
+        flat_faust = even.count_with("stock_faust", stage.sized(STOCK_FAUST_EVENTS), stage.redis.url)
         quix = backlog.count_with("quix_streams", stage.sized(QUIX_EVENTS), stage.folder / f"quix-{len(rounds)}")
         rounds.append(
             ours
@@ -36,6 +44,11 @@ def beside_baselines(stage):
             | {"times_stock_faust": ours["worker_and_redis"] / faust["worker_and_redis"]}
             | {"share_of_bare_aiokafka": ours["worker"] / bare["worker"]}
             | {"times_quix": ours["worker_and_redis"] / quix["worker"]}
+            | {f"flat_{name}": value for name, value in flat.items()}
+            | {"flat_times_stock_faust": flat["worker_and_redis"] / flat_faust["worker_and_redis"]}
+            | {f"segment_{name}": value for name, value in segment.items()}
+            | {"segment_share_of_native": segment["worker_and_redis"] / ours["worker_and_redis"]}
+            | {"segment_share_of_native_worker": segment["worker"] / ours["worker"]}
         )
     return {name: statistics.median(one[name] for one in rounds) for name in rounds[0]}
 
@@ -43,7 +56,6 @@ def beside_baselines(stage):
 def other_workloads(stage):
     events = stage.sized(EVENTS)
     return {
-        "flat": Backlog(stage, events, distribution="flat").count_with_hawkcast(),
         "one_item_takes_half": Backlog(stage, events, distribution="hot").count_with_hawkcast(),
         "arrays_of_100": Backlog(stage, events, events_per_message=100).count_with_hawkcast(),
         "two_workers": Backlog(stage, events).count_with_hawkcast(workers=2),
@@ -53,12 +65,17 @@ def other_workloads(stage):
 class Backlog:
     """A topic that is full before anything reads it, so the producer takes no CPU from what is measured."""
 
-    def __init__(self, stage, events, **workload):
+    def __init__(self, stage, events, segment=False, **workload):
         self.stage, self.events, self.values = stage, events, stage.fresh_values()
+        self.topic = self.values["events_topic"] + ".tracks" * segment
+        if segment:
+            asyncio.run(ensure_topics(load_settings(**self.values | {"events_topic": self.topic})))
+            self.values["inputs"] = json.dumps([{"topic": self.topic} | SEGMENT])
         self.settings, self.redis = load_settings(**self.values), stage.redis.client()
-        messages = make_messages(events, **workload)
-        fill_topic(self.settings, messages)
-        log_id = asyncio.run(self._log_id())
+        messages = list(make_segment_messages(events)) if segment else make_messages(events, **workload)
+        fill_topic(self.settings, messages, self.topic)
+        topic_id = asyncio.run(self._topic_id())
+        log_id = input_log_id(self.topic, topic_id) if segment else topic_id
         self.ends = {offset_field(log_id, partition): 0 for partition in range(PARTITIONS)}
         for partition, _, _ in messages:
             self.ends[offset_field(log_id, partition)] += 1
@@ -71,7 +88,7 @@ class Backlog:
         self.redis.hset(shard.offsets, mapping=self.ends)
         with ExitStack() as stack:
             running = [stack.enter_context(self.stage.service("worker", self.values)) for _ in range(workers)]
-            shares = lambda: [one.http.get("/metrics").text.count("lag_messages{") for one in running]  # noqa: E731
+            shares = lambda: [one.http.get("/metrics").text.count("hawkcast_lag_messages{") for one in running]  # noqa: E731
             eventually(lambda: shares() == [PARTITIONS // workers] * workers)
             worker_cpu, redis_cpu = cpu_seconds(*running), cpu_seconds(self.stage.redis)
             self.redis.delete(shard.offsets)
@@ -107,9 +124,9 @@ class Backlog:
             "worker_and_redis": result["events"] / (result["cpu_seconds"] + redis_cpu),
         }
 
-    async def _log_id(self):
+    async def _topic_id(self):
         topic_ids = TopicIds(self.settings, 10)
         try:
-            return await topic_ids.of(self.settings.events_topic)
+            return await topic_ids.of(self.topic)
         finally:
             await topic_ids.close()

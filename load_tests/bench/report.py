@@ -7,9 +7,13 @@ from rich.table import Table
 
 _HOLDS = {"≥": operator.ge, "≤": operator.le}
 TARGETS = {
-    "ingest.times_stock_faust": ("≥", 25),
-    "ingest.share_of_bare_aiokafka": ("≥", 0.25),
+    "ingest.times_stock_faust": ("≥", 70),
+    "ingest.flat_times_stock_faust": ("≥", 35),
+    "ingest.share_of_bare_aiokafka": ("≥", 0.6),
+    "ingest.segment_share_of_native": ("≥", 0.5),
     "ingest.times_quix": ("≥", 3),
+    "backlog.worker_peak_mib": ("≤", 800),
+    "backlog.forecasts_refused": ("≤", 0),
     "trees.rows_1_ratio": ("≥", 10),
     "trees.rows_1000_ratio": ("≥", 4),
     "trees.identical": ("≥", 1),

@@ -12,6 +12,17 @@ from load_tests.bench.stage import PARTITIONS
 ITEMS = 100_000
 _TYPE_SHARES = [0.88, 0.04, 0.02, 0.06]
 _BATCH_BYTES = 256 * 1024
+SEGMENT = {
+    "preset": "segment",
+    "item_id": "properties.post_id",
+    "types": dict(zip(["Post Viewed", "Post Shared", "Comment Added", "Post Liked"], COUNTED_TYPES, strict=True)),
+}
+_TRACK = (
+    b'{"type":"track","messageId":"ajs-next-%032x","userId":"user-%d","event":"%s",'
+    b'"properties":{"post_id":"item-%d","surface":"feed"},'
+    b'"context":{"library":{"name":"analytics.js","version":"5.2.0"},"locale":"en-US"},'
+    b'"timestamp":"%sZ","receivedAt":"%sZ"}'
+)
 
 
 def draw_items(distribution, count, rng):
@@ -42,6 +53,17 @@ def make_messages(count, distribution="zipf", events_per_message=1, timed=True, 
     return [(index % PARTITIONS, None, b"[%s]" % b",".join(group)) for index, group in enumerate(groups)]
 
 
+def make_segment_messages(count, seed=0):
+    """The events of `make_messages` as Segment's track calls, of about 330 bytes each, keyed by user."""
+    rng = np.random.default_rng(seed)
+    items = draw_items("zipf", count, rng).tolist()
+    types = rng.choice(len(COUNTED_TYPES), count, p=_TYPE_SHARES).tolist()
+    moments = (np.linspace(time.time() - 60, time.time(), count) * 1000).astype("datetime64[ms]").astype("S23").tolist()
+    users, names = rng.integers(10**6, size=count).tolist(), [name.encode() for name in SEGMENT["types"]]
+    for number, (item, code, moment, user) in enumerate(zip(items, types, moments, users, strict=True)):
+        yield user % PARTITIONS, b"user-%d" % user, _TRACK % (number, user, names[code], item, moment, moment)
+
+
 def new_producer(settings):
     return AIOKafkaProducer(bootstrap_servers=settings.kafka, enable_idempotence=True, max_batch_size=_BATCH_BYTES)
 
@@ -59,17 +81,17 @@ async def send_messages(producer, topic, messages):
     await asyncio.gather(*deliveries)
 
 
-def fill_topic(settings, messages):
+def fill_topic(settings, messages, topic=None):
     async def fill():
         async with new_producer(settings) as producer:
-            await send_messages(producer, settings.events_topic, messages)
+            await send_messages(producer, topic or settings.events_topic, messages)
 
     asyncio.run(fill())
 
 
-async def send_at_rate(settings, events_per_second, seconds):
+async def send_at_rate(settings, events_per_second, seconds, pool=None):
     """Returns the rate that was reached."""
-    pool, tick_seconds, sent = make_messages(500_000, timed=False), 0.02, 0
+    pool, tick_seconds, sent = pool or make_messages(500_000, timed=False), 0.02, 0
     async with new_producer(settings) as producer:
         started = time.monotonic()
         while (elapsed := time.monotonic() - started) < seconds:

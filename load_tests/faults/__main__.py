@@ -1,4 +1,4 @@
-"""`make faults`: live traffic through each fault, on Redis and then on a three-master Redis Cluster."""
+"""`make faults`: live traffic through each fault, on Redis, and then on a Redis Cluster with three inputs as well."""
 
 import argparse
 import random
@@ -33,7 +33,7 @@ def main():
     for store in options.stores:
         folder = Path(tempfile.mkdtemp(prefix="hawkcast-faults-"))
         print(f"On {store}. If a check fails, the logs stay in {folder}", flush=True)
-        with Rig(folder, store == "cluster", options.seed, options.rate) as rig:
+        with Rig(folder, store == "cluster", options.seed, options.rate, inputs=store == "cluster") as rig:
             for fault in faults:
                 started = time.monotonic()
                 note = fault(rig) or ""

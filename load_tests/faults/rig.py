@@ -1,11 +1,15 @@
 """Apache Kafka, Redis or a Redis Cluster, workers and an API, all of which a fault can get at."""
 
 import asyncio
+import json
 import random
 from contextlib import ExitStack
 
+from aiokafka.admin import NewTopic
+
 from hawkcast.runtime.processes import LOOPBACK, free_port
 from hawkcast.settings import load_settings
+from load_tests.faults import foreign
 from load_tests.faults.traffic import Traffic
 from tests.support.servers import Kafka, Redis
 from tests.support.service import Service, eventually
@@ -16,8 +20,11 @@ CLUSTER_SLOTS = 16384
 
 
 class Rig(ExitStack):
-    def __init__(self, folder, cluster, seed, messages_per_second, on_broker=None):
-        """`on_broker` holds settings for a Kafka that already runs, which the faults must then leave alone."""
+    def __init__(self, folder, cluster, seed, messages_per_second, on_broker=None, inputs=False):
+        """`on_broker` holds settings for a Kafka that already runs, which the faults must then leave alone.
+
+        With `inputs`, there is traffic on three foreign topics too.
+        """
         super().__init__()
         self.folder, self.random = folder, random.Random(seed)
         self.workers: list[Service] = []
@@ -33,7 +40,12 @@ class Rig(ExitStack):
                 "publish_interval_seconds": 0.5,
                 "publish_settle_seconds": 1,
             }
+            prefix = self.values.get("consumer_group", "platform")
+            tables = [{"topic": f"{prefix}.{name}"} | table for name, table in foreign.MAPPINGS.items() if inputs]
+            self.values["inputs"] = json.dumps(tables)
             self.settings = load_settings(**self.values)
+            if topics := [NewTopic(table["topic"], foreign.PARTITIONS, 1) for table in tables]:
+                self.admin(lambda admin: admin.create_topics(topics))
             self.traffic = Traffic(self.settings, seed, messages_per_second)
             self.api = self.enter_context(Service("api", folder, self.values))
             self.add_workers(2)

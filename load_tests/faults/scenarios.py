@@ -38,6 +38,11 @@ def no_fault(rig):
     return f"{conflicts:.0f} conflicting writes retried"
 
 
+def backlog_of_many_items(rig):
+    """Each shard's write is then too large for one call."""
+    rig.traffic.one_event_each(20_000)
+
+
 def worker_killed_mid_batch(rig):
     worker = rig.take_worker()
     with rig.traffic.flowing():
@@ -177,4 +182,4 @@ REPEATABLE = [
     *(redis_killed, redis_frozen, redis_rolled_back, redis_flushed, redis_out_of_memory, broker_restarted),
 ]
 # After the last two the log no longer holds everything, so Redis must not be flushed again.
-FINAL = [partitions_added, topic_recreated, retention_passed_the_offset]
+FINAL = [backlog_of_many_items, partitions_added, topic_recreated, retention_passed_the_offset]

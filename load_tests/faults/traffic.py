@@ -8,9 +8,11 @@ import time
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import msgspec
 from aiokafka import AIOKafkaProducer
 
 from hawkcast.events.event import COUNTED_TYPES, Event
+from load_tests.faults.foreign import ForeignMessages
 
 ITEMS = 200
 TICK_SECONDS = 0.05
@@ -31,7 +33,7 @@ class Traffic:
         self._settings, self._random = settings, random.Random(seed)
         self._per_tick = max(round(messages_per_second * TICK_SECONDS), 1)
         self._weights = [1 / rank**1.1 for rank in range(1, ITEMS + 1)]
-        self._messages = 0
+        self._messages, self._foreign = 0, ForeignMessages(self._random)
 
     @contextmanager
     def flowing(self):
@@ -39,7 +41,7 @@ class Traffic:
 
         def run():
             try:
-                asyncio.run(self._send_while(lambda: not stop.is_set()))
+                asyncio.run(self._send_while(lambda: not stop.is_set(), self._settings.inputs))
             except Exception as error:
                 failures.append(error)
 
@@ -58,9 +60,21 @@ class Traffic:
 
     def burst(self, messages):
         goal = self._messages + messages
-        asyncio.run(self._send_while(lambda: self._messages < goal, tick_seconds=0))
+        asyncio.run(self._send_while(lambda: self._messages < goal, inputs=[], tick_seconds=0))
 
-    async def _send_while(self, wanted, tick_seconds=TICK_SECONDS):
+    def one_event_each(self, items):
+        """In one message, which no batch can split."""
+
+        async def send():
+            options = {"compression_type": "gzip", "max_request_size": 2**24}
+            async with AIOKafkaProducer(bootstrap_servers=self._settings.kafka, **options) as producer:
+                return await producer.send_and_wait(self._settings.events_topic, msgspec.json.encode(events))
+
+        events = [Event(f"w{number}", "view", 2 * 10**8, 0) for number in range(items)]
+        place = asyncio.run(send())
+        self.ledger.append(Sent(place.partition, place.offset, events, None))
+
+    async def _send_while(self, wanted, inputs, tick_seconds=TICK_SECONDS):
         topic, pending = self._settings.events_topic, []
         options = {"enable_idempotence": True, "linger_ms": 10, "request_timeout_ms": 120_000, "max_batch_size": 2**19}
         async with AIOKafkaProducer(bootstrap_servers=self._settings.kafka, **options) as producer:
@@ -71,6 +85,9 @@ class Traffic:
                     partition = self._random.choice(partitions) if self._random.random() < 1 / 3 else None
                     key = events[0].item_id.encode() if partition is None else None
                     pending.append((await producer.send(topic, value, key, partition), events, marker))
+                    for one in inputs:
+                        key, value, events = self._foreign.make(one.topic.rpartition(".")[2], rank)
+                        pending.append((await producer.send(one.topic, value, key), events, None))
                 await asyncio.sleep(tick_seconds)
             for delivery, events, marker in pending:
                 place = await delivery

@@ -10,10 +10,10 @@ from hawkcast.broker.identity import TopicIds
 from hawkcast.errors import Unavailable
 from hawkcast.events.event import to_columns
 from hawkcast.state.fold import fold
-from hawkcast.state.item_state import empty_states
+from hawkcast.state.item_state import empty_states, shown_counts
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
-from hawkcast.store.offsets import next_offsets
+from hawkcast.store.offsets import input_log_id, next_offsets
 from tests.support.events import assert_same_states
 from tests.support.service import eventually
 from tests.support.topics import latest_predictions, read_topic
@@ -51,23 +51,25 @@ def verify(rig):
 def wait_until_counted(rig):
     def counted():
         try:
-            stored, ends = asyncio.run(offsets(rig.settings))
+            for topic in None, *(one.topic for one in rig.settings.inputs):
+                stored, ends = asyncio.run(offsets(rig.settings, topic))
+                assert stored == ends
         except Unavailable as error:
             raise AssertionError(error) from None
-        assert stored == ends
         return True
 
     eventually(counted)
 
 
-async def offsets(settings):
+async def offsets(settings, input_topic=None):
     """Each partition's offset in Redis, and its end in Kafka."""
-    store, topic_ids, topic = Store(settings, 10), TopicIds(settings, 10), settings.events_topic
+    store, topic_ids, topic = Store(settings, 10), TopicIds(settings, 10), input_topic or settings.events_topic
     try:
         async with AIOKafkaConsumer(topic, bootstrap_servers=settings.kafka) as consumer:
             partitions = sorted(consumer.partitions_for_topic(topic))
             ends = await consumer.end_offsets([TopicPartition(topic, partition) for partition in partitions])
-        stored = await next_offsets(store, await topic_ids.of(topic), partitions)
+        topic_id = await topic_ids.of(topic)
+        stored = await next_offsets(store, input_log_id(topic, topic_id) if input_topic else topic_id, partitions)
         return stored, {tp.partition: end for tp, end in ends.items()}
     finally:
         await store.close()
@@ -84,11 +86,11 @@ async def _read_items(settings, item_ids):
 
 def _topic_agrees(settings, item_ids, states):
     latest = asyncio.run(latest_predictions(settings))
-    for item_id, state in zip(item_ids, states, strict=True):
+    for item_id, state, counts in zip(item_ids, states, shown_counts(states), strict=True):
         if state["deleted"]:
             assert latest[item_id] is None, f"{item_id} has no tombstone"
         elif state["counts"].sum():
             born_at = state["first_at"] if np.isnan(state["created_at"]) else state["created_at"]
-            assert latest[item_id]["observed"] == state["counts"][0], f"the topic is stale for {item_id}"
+            assert latest[item_id]["observed"] == counts[0], f"the topic is stale for {item_id}"
             assert abs(latest[item_id]["as_of"] - latest[item_id]["age_seconds"] - born_at) < 1e-3
     return True

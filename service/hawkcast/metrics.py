@@ -12,6 +12,11 @@ EVENTS = Counter("hawkcast_events", "Events counted into item state.", ["type"])
 REPEATED_EVENTS = Counter("hawkcast_repeated_events", "Events left out because they repeat an event_id.")
 DEAD_LETTERS = Counter("hawkcast_dead_letters", "Inputs sent to the dead-letter topic.", ["reason"])
 LAG = Gauge("hawkcast_lag_messages", "Messages not yet counted, for each partition this worker holds.", ["partition"])
+INPUT_MESSAGES = Counter(
+    "hawkcast_input_messages", "An input's messages: counted, skipped or dead.", ["topic", "outcome", "reason"]
+)
+INPUT_LAG = Gauge("hawkcast_input_lag_messages", "An input's messages not yet counted.", ["topic", "partition"])
+INPUT_HELD = Gauge("hawkcast_input_held", "1 while an input is missing, or blocked.", ["topic", "cause"])
 FRESHNESS_SECONDS = Histogram(
     "hawkcast_freshness_seconds",
     "From a batch's oldest message being sent to its being counted.",

@@ -11,6 +11,7 @@ import pytest
 import redis
 import yaml
 
+from hawkcast.broker.topics import create_missing
 from hawkcast.model.bundle import MANIFEST_NAME, load_bundle
 from hawkcast.runtime.processes import LOOPBACK
 from hawkcast.settings import load_settings
@@ -112,8 +113,11 @@ def stack(tmp_path_factory):
     require(*SERVER_TOOLS, "prometheus", "curl", "wget", "bash", "redis-cli")
     brief = {"HAWKCAST_REVIEW_DELAY_SECONDS": "1", "HAWKCAST_REVIEW_WINDOW_SECONDS": "10"}
     brief["HAWKCAST_ALERTS"] = '[{"name": "big", "horizon": "1h", "total": 100, "probability": 0.5}]'
+    brief["HAWKCAST_INPUTS"] = '[{"topic": "theirs", "type": "view", "item_id": "post"}]'
     with Stack(tmp_path_factory.mktemp("compose"), BUNDLE="starter", HAWKCAST_HORIZONS="2s,1h,inf", **brief) as stack:
         stack.up()
+        asyncio.run(create_missing(stack.external, {"theirs": (1, {})}))
+        eventually(lambda: stack.values("sum(hawkcast_input_lag_messages)") == [0])
         eventually(lambda: stack.values("count(count by (instance) (hawkcast_lag_messages))") == [2])
         stack.wait_for_scrapes()
         # The starter itself, so that the panels about a learned model have data whichever bundle serves.

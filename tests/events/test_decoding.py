@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hawkcast.errors import InputError, TooLarge
-from hawkcast.events.decoding import MAX_REJECTIONS, REASONS, decode_body, decode_message, decode_plain
+from hawkcast.events.decoding import MAX_REJECTIONS, REASONS, decode_body, decode_message
 from hawkcast.events.event import EVENT_TYPES, Event, to_columns
 from hawkcast.events.limits import Limits
 from hawkcast.state.fold import fold
@@ -91,14 +91,6 @@ def test_one_message_cannot_flood_the_dead_letters():
     assert (len(events), len(rejections), rejections[-1].input) == (1, MAX_REJECTIONS + 1, message)
 
 
-def test_the_quick_way_takes_only_what_the_careful_way_would():
-    good = json.dumps(VIEW).encode()
-    assert decode_plain([good] * 100, [RECEIVED] * 100, NOW, LIMITS) == [Event("p1", "view", 100)] * 100
-    deep = good[:-1] + b', "extra": ' + b"[" * 32 + b"]" * 32 + b"}"
-    for odd in deep, None, b"[%s]" % good, good.replace(b"100", b"-1"):
-        assert decode_plain([good] * 99 + [odd], [RECEIVED] * 100, NOW, LIMITS) is None
-
-
 def test_brackets_inside_text_are_not_nesting():
     item_id = '\\"' + "[" * 100
     assert decode(VIEW | {"item_id": item_id})[0][0].item_id == item_id
@@ -168,7 +160,6 @@ def test_any_message_is_either_rejected_or_folds_into_a_finite_record(message):
     for event in events:
         assert Records(states, [pack_statics(event.features)]).statics() == [event.features or {}]
 
-    assert decode_plain([message], [RECEIVED], NOW, LIMITS) in ([None] if rejections else [None, events])
     try:
         in_body = decode_body(message, RECEIVED, NOW, LIMITS)
     except InputError:

@@ -17,11 +17,10 @@ from hawkcast.learning.event_rows import ROW
 from hawkcast.learning.following import following
 from hawkcast.learning.saving import SavedSample
 from hawkcast.settings import load_settings
-from hawkcast.store.batch import EventBatch
 from hawkcast.store.connection import Store
-from hawkcast.store.offsets import OffsetRange
 from hawkcast.store.samples import SampleChanged, StoredItem, read_sample, write_sample
 from hawkcast.store.writer import write_batch
+from tests.support.batches import batch_of
 from tests.support.events import START
 from tests.support.learning import dataset_of, era, events_of, sample_of
 from tests.support.topics import admin_client, produce
@@ -95,7 +94,7 @@ async def test_an_authors_history_is_the_one_in_the_items_record(store):
     await send(store, pack_by_item([Event("post", "create", START, author_id="ann")]))
     assert (await catch_up(store)).items["post"].author_history is None
     counted = [Event("post", "create", START, author_id="ann", author_history=history)]
-    await write_batch(store, EventBatch("log", counted, [0], {OffsetRange(0, 0, 1): slice(0, 1)}))
+    await write_batch(store, batch_of(counted))
     assert (await catch_up(store)).items["post"].author_history == history
 
 

@@ -3,13 +3,13 @@ import itertools
 
 import numpy as np
 import pytest
+from redis.asyncio.connection import AbstractConnection
 
 from hawkcast.events.event import Event
 from hawkcast.state.authors import RECENT_ITEMS
 from hawkcast.state.item_state import shown_counts
 from hawkcast.state.record import UnreadableRecord
 from hawkcast.store.authors import remember_outcomes
-from hawkcast.store.batch import OnceMessage
 from hawkcast.store.connection import Store, WrongShardCount
 from hawkcast.store.offsets import next_offsets, rewind_offsets
 from hawkcast.store.writer import write_batch
@@ -62,9 +62,8 @@ async def test_workers_racing_on_the_same_offsets_and_items_count_once(store):
 
 async def test_copies_of_a_message_count_once_within_and_across_batches(store):
     for partition in 0, 1:
-        batch = batch_of(LOG[:6] * 2 + [LOG[6 + partition]], partition=partition)
-        batch.once_messages = [OnceMessage(b"token", slice(0, 6)), OnceMessage(b"token", slice(6, 12))]
-        await write_batch(store, batch)
+        once = {place: b"token-%d" % (place % 6) for place in range(12)}
+        await write_batch(store, batch_of(LOG[:6] * 2 + [LOG[6 + partition]], partition=partition, once=once))
     assert await total_views(store) == 2**8 - 1
 
 
@@ -72,9 +71,8 @@ async def test_events_that_repeat_an_id_within_the_window_count_once(store):
     store.settings.dedupe_seconds = 60
 
     async def send(partition, start, *timed_events):
-        batch = batch_of([event for _, event in timed_events], start, partition)
-        batch.identify(0, [sent_at for sent_at, _ in timed_events])
-        await write_batch(store, batch)
+        sent_at, events = zip(*timed_events, strict=True)
+        await write_batch(store, batch_of(events, start, partition, sent_at=sent_at))
 
     def view(count, event_id, item_id="a"):
         return Event(item_id, "view", 100.0, count, event_id=event_id)
@@ -84,6 +82,45 @@ async def test_events_that_repeat_an_id_within_the_window_count_once(store):
     undo = Event("a", "undo", 100.0, 4, of="view", event_id="y")
     await send(0, 5, (60, view(64, "x")), (61, view(128, "x")), (62, view(256, "x")), (62, undo), (63, undo))
     assert shown_counts((await records_of(store, "a", "b")).states)[:, 0].tolist() == [1 + 8 + 32 + 128, 16]
+
+
+def wide_batch(partition, items=4500):
+    events = [Event(f"wide-{number}", "view", 100.0, event_id=f"{partition}") for number in range(items)]
+    return batch_of(events, partition=partition, sent_at=[100] * items)
+
+
+async def test_a_batch_that_takes_many_calls_counts_once_and_keeps_to_the_limit_on_arguments(store, monkeypatch):
+    store.settings.dedupe_seconds, sizes, pack = 60, [], AbstractConnection.pack_command
+    monkeypatch.setattr(AbstractConnection, "pack_command", lambda *call: sizes.append(len(call) - 1) or pack(*call))
+    await asyncio.gather(*(write_batch(store, wide_batch(partition)) for partition in (0, 0, 1)))
+    records = await records_of(store, *(f"wide-{number}" for number in range(4500)))
+    assert set(records.states["counts"][:, 0]) == {2}
+    assert 1000 < max(sizes) <= 3999
+
+
+@pytest.mark.parametrize("changed", [0, 2000, 4499])
+async def test_a_change_to_an_item_of_any_call_refuses_them_all(store, monkeypatch, changed):
+    run_together, interrupted = store.run_together, []
+
+    async def after_another_write(name, calls):
+        if not interrupted and any(store.keys.item(b"wide-%d" % changed) in keys for keys, _ in calls):
+            interrupted.append(len(calls))
+            await write_batch(store, batch_of([Event(f"wide-{changed}", "view", 100.0, 10)], partition=1))
+        return await run_together(name, calls)
+
+    monkeypatch.setattr(store, "run_together", after_another_write)
+    await write_batch(store, wide_batch(0))
+    counts = (await records_of(store, *(f"wide-{number}" for number in range(4500)))).states["counts"][:, 0]
+    assert (counts[changed], counts.sum(), interrupted[0] > 1) == (11, 4510, True)
+
+
+async def test_a_slow_write_gets_its_turn_beside_a_stream_of_quick_ones(store):
+    slow, quick_writes = asyncio.create_task(write_batch(store, wide_batch(1))), 0
+    while not slow.done():
+        await append(store, Event("wide-7", "view", 100.0))
+        quick_writes += 1
+        assert quick_writes < 500
+    assert (await records_of(store, "wide-7")).states["counts"][0, 0] == quick_writes + 1
 
 
 async def test_totals_of_several_types_are_fenced_as_one_event(store):

@@ -1,5 +1,9 @@
+from aiokafka import TopicPartition
+
 from hawkcast.errors import Unavailable
 from hawkcast.worker.health import STALL_SECONDS, WorkerHealth
+
+FIRST, SECOND = TopicPartition("events", 0), TopicPartition("events", 1)
 
 
 class Clock:
@@ -16,12 +20,21 @@ def test_lag_without_progress_is_not_ready():
     for offset in 10, 20, 20:
         assert len(health.problems()) == (offset == 10)
         clock.now += STALL_SECONDS + 1
-        health.note_progress({0: offset, 1: 7}, {0: 99, 1: 7})
-    assert health.problems() == ["partition 0 has messages waiting, but is stuck at offset 20"]
-    health.note_progress({0: 99, 1: 7}, {0: 99, 1: 7})
+        health.note_progress({FIRST: offset, SECOND: 7}, {FIRST: 99, SECOND: 7})
+    assert health.problems() == ["events partition 0 has messages waiting, but is stuck at offset 20"]
+    health.note_progress({FIRST: 99, SECOND: 7}, {FIRST: 99, SECOND: 7})
     assert health.problems() == []
     clock.now += STALL_SECONDS + 1
     assert "has not read from Kafka" in health.problems()[0]
+
+
+def test_a_partition_that_waits_its_turn_is_not_stuck():
+    clock = Clock()
+    health = WorkerHealth(clock)
+    for _ in range(2):
+        clock.now += STALL_SECONDS + 1
+        health.note_progress({FIRST: 1, SECOND: 2}, {FIRST: 9, SECOND: 9}, excused=[FIRST])
+    assert health.problems() == ["events partition 1 has messages waiting, but is stuck at offset 2"]
 
 
 def test_a_failure_is_logged_once_and_lasts_until_the_activity_works(caplog):
@@ -39,6 +52,6 @@ def test_caught_up_needs_a_whole_idle_read_after_the_moment():
     health = WorkerHealth(clock)
     answers = []
     for clock.now, end in (99, 5), (101, 5), (102, 6), (103, 5):
-        health.note_progress({0: 5}, {0: end})
+        health.note_progress({FIRST: 5}, {FIRST: end})
         answers.append(health.caught_up_since(100))
     assert answers == [False, False, False, True]

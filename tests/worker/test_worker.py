@@ -22,7 +22,7 @@ async def test_a_dead_agent_fails_healthz(apache_pair, isolated, monkeypatch):
     async with running_worker(settings, LiveModel(settings), health), httpx.AsyncClient(transport=transport) as http:
         await until(lambda: not health.problems())
         assert (await http.get("http://worker/healthz")).status_code == 200
-        monkeypatch.setattr(ingest, "decode_fetch", lambda *_: 1 / 0)
+        monkeypatch.setattr(ingest, "read_chunks", lambda *_: 1 / 0)
         await produce(settings, [{"item_id": "p1", "type": "view"}])
         await until(lambda: health.death)
         response = await http.get("http://worker/healthz")
@@ -39,6 +39,6 @@ async def test_an_aborted_transaction_is_not_counted_and_leaves_no_lag(apache_pa
             await finish()
     store = Store(settings, 30)
     async with running_worker(settings, LiveModel(settings), health):
-        await until(lambda: health.lag_messages == {0: 0})
+        await until(lambda: health.lag_messages == {(settings.events_topic, 0): 0})
         assert (await records_of(store, "p1")).states["counts"][0, 0] == 1
     await store.close()

@@ -82,6 +82,20 @@ tests:
             exp_annotations: { summary: "305k messages are waiting, and their number is growing." }
       - { eval_time: 55m, alertname: HawkcastLagGrowing }
 
+  - name: one of two workers cannot read an input for a while
+    interval: 1m
+    input_series:
+      - { series: 'hawkcast_input_held{topic="posts", cause="blocked", instance="a"}', values: 1x15 0x5 }
+      - { series: 'hawkcast_input_held{topic="posts", cause="blocked", instance="b"}', values: 0x21 }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: HawkcastInputHeld }
+      - eval_time: 12m
+        alertname: HawkcastInputHeld
+        exp_alerts:
+          - exp_labels: { severity: warning, topic: posts, cause: blocked }
+            exp_annotations: { summary: "The input posts is blocked, so its messages are not counted." }
+      - { eval_time: 18m, alertname: HawkcastInputHeld }
+
   - name: events start late and then stop
     interval: 1m
     input_series:

@@ -2,13 +2,16 @@
 
 import asyncio
 import logging
+import random
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaConnectionError, KafkaError, UnknownError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from hawkcast.cancellation import keeping_cancellation
 from hawkcast.errors import InputError, Unavailable
@@ -63,6 +66,22 @@ def client_options(settings: Settings) -> dict[str, Any]:
             "sasl_plain_password": settings.kafka_password.get_secret_value(),
         }
     return options
+
+
+def never_create_topics(client: AIOKafkaClient) -> None:
+    """By default a broker creates any topic that aiokafka asks about, and aiokafka has no option against that."""
+
+    async def update_metadata(cluster: Any, topics: set[str] | None) -> bool:
+        request = MetadataRequest(list(topics) if topics else None, allow_auto_topic_creation=False)
+        for broker in random.sample(brokers := list(client.cluster.brokers()), len(brokers)):
+            with suppress(KafkaError):
+                if (answer := await client.send(broker.nodeId, request)).brokers:
+                    cluster.update_metadata(answer)
+                    return True
+        cluster.failed_update(None)
+        return False
+
+    client._metadata_update = update_metadata
 
 
 @contextmanager

@@ -5,11 +5,13 @@ stops at version 5 of the Metadata request, and ids came with version 10 (Kafka 
 """
 
 import asyncio
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from aiokafka.client import AIOKafkaClient
-from aiokafka.errors import LeaderNotAvailableError, NoError, for_code
+from aiokafka.errors import LeaderNotAvailableError, NoError, UnknownTopicOrPartitionError, for_code
 from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Int64, Schema, TaggedFields
 
 from hawkcast.broker.connection import BrokerUnavailable, broker_errors, client_options
@@ -19,6 +21,7 @@ from hawkcast.settings import Settings
 NO_TOPIC_ID = "0" * 32
 
 _METADATA_API_KEY, _FIRST_VERSION_WITH_IDS = 3, 10
+_PRESENT = NoError.errno, LeaderNotAvailableError.errno
 _TEXT, _TAGS = CompactString("utf-8"), ("tags", TaggedFields)
 _ID = ("id_high", Int64), ("id_low", Int64)
 _BROKERS = CompactArray(("node", Int32), ("host", _TEXT), ("port", Int32), ("rack", _TEXT), _TAGS)
@@ -65,15 +68,17 @@ class _Question(RequestStruct):  # type: ignore[misc]
 class _TopicRequest(Request[_Question]):  # type: ignore[misc]
     API_KEY: ClassVar[int] = _METADATA_API_KEY
 
-    def __init__(self, topic: str) -> None:
-        self._topic = topic
+    def __init__(self, topics: Sequence[str]) -> None:
+        self._topics = topics
 
     def build(self, request_struct_class: Any) -> Any:
-        return request_struct_class([(0, 0, self._topic, {})], False, False, False, {})
+        return request_struct_class([(0, 0, topic, {}) for topic in self._topics], False, False, False, {})
 
 
 class MissingTopic(BrokerUnavailable):
-    pass
+    def __init__(self, settings: Settings, topic: str, code: int) -> None:
+        super().__init__(f"Kafka at {settings.kafka} has no topic {topic} ({for_code(code).__name__})")
+        self.may_exist = code != UnknownTopicOrPartitionError.errno  # as when this client is not allowed to see it
 
 
 class TopicIds:
@@ -86,27 +91,36 @@ class TopicIds:
         self._turn = asyncio.Lock()
 
     async def of(self, topic: str) -> str:
+        found = (await self.of_each([topic]))[topic]
+        if isinstance(found, MissingTopic):
+            raise found
+        return found
+
+    async def of_each(self, topics: Sequence[str]) -> dict[str, str | MissingTopic]:
         with broker_errors(self._settings):
             async with asyncio.timeout(self._timeout_seconds), self._turn:
                 try:
-                    answer = await self._ask(topic)
-                except NotImplementedError:
-                    return NO_TOPIC_ID
+                    answer = await self._ask(topics)
                 except BaseException:
                     await self.close()
                     raise
-        code, _, high, low, *_ = answer.topics[0]
-        if code not in (NoError.errno, LeaderNotAvailableError.errno):
-            raise MissingTopic(f"Kafka at {self._settings.kafka} has no topic {topic} ({for_code(code).__name__})")
-        return f"{high % 2**64:016x}{low % 2**64:016x}"
+        return {
+            topic: topic_id if code in _PRESENT else MissingTopic(self._settings, topic, code)
+            for topic, code, topic_id in answer
+        }
 
-    async def _ask(self, topic: str) -> Any:
+    async def _ask(self, topics: Sequence[str]) -> list[tuple[str, int, str]]:
         if self._client is None:
             self._client = AIOKafkaClient(**client_options(self._settings))
             await self._client.bootstrap()
             # Always the same broker, so that the answers never go back in time.
             self._node = self._client.get_random_node()
-        return await self._client.send(self._node, _TopicRequest(topic))
+        try:
+            answer = await self._client.send(self._node, _TopicRequest(topics))
+        except NotImplementedError:
+            answer = await self._client.send(self._node, MetadataRequest(list(topics), allow_auto_topic_creation=False))
+            return [(topic, code, NO_TOPIC_ID) for code, topic, *_ in answer.topics]
+        return [(topic, code, f"{high % 2**64:016x}{low % 2**64:016x}") for code, topic, high, low, *_ in answer.topics]
 
     async def close(self) -> None:
         client, self._client = self._client, None

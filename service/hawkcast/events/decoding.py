@@ -2,8 +2,6 @@
 
 import re
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE
-from collections.abc import Iterable
-from itertools import repeat
 from typing import NamedTuple
 
 import msgspec
@@ -79,18 +77,6 @@ def decode_message(
                 many = f"more than {MAX_REJECTIONS} of this array's events are invalid; the next is at {position}"
                 rejections.append(Rejection(InputError(f"{many}: {error}", error.reason), value, None))
     return events, rejections
-
-
-def decode_plain(values: list[bytes], received_at: Iterable[float], now: float, limits: Limits) -> list[Event] | None:
-    """The quick way for the usual case, in which each message is one good event. None if any is something else."""
-    try:
-        # Each of the other messages takes at least one of the brackets, so this bounds the depth of all.
-        joined = b"".join(values)
-        if joined.count(b"{") + joined.count(b"[") - (len(values) - 1) > limits.json_depth:
-            return None
-        return list(map(check_event, map(_decode_event, values), received_at, repeat(now), repeat(limits)))
-    except (msgspec.DecodeError, ValueError, TypeError):
-        return None
 
 
 def decode_body(body: bytes, received_at: float, now: float, limits: Limits) -> list[Event]:

@@ -25,7 +25,7 @@ class FinishedReview(NamedTuple):
 
 
 class CaseChanges(NamedTuple):
-    """Rows of the records that are written. The write script reads these fields by name."""
+    """Rows of the records that are written, and the reviews as JSON."""
 
     flagged: list[int]
     unflagged: list[int]

@@ -22,10 +22,13 @@ from hawkcast.tls import tls_context
 log = logging.getLogger(__name__)
 
 DEFAULT_CLUSTER_SHARDS = 12
+# One managed Redis takes 3,999 arguments in a call. The rest is room for a call's fixed ones.
+MAX_ARGUMENTS = 3900
 
 _MAX_CONNECTIONS = 32
 
 Argument = bytes | str | int | float
+Call = tuple[Sequence[bytes], Sequence[Argument]]  # of a script: its keys, and its other arguments
 
 
 class StoreUnavailable(Unavailable):
@@ -74,17 +77,27 @@ class Store:
             except NoScriptError:
                 return await client.execute_command("EVAL", source, len(keys), *keys, *arguments)
 
+    async def run_together(self, script_name: str, calls: Sequence[Call]) -> Any:
+        """Several calls of a script in one transaction, for work that is too much for one. Gives the last answer."""
+        if len(calls) == 1:
+            return await self.run(script_name, *calls[0])
+        source, _ = script(script_name)
+        async with self.session() as client, client.pipeline(transaction=True) as steps:
+            for keys, arguments in calls:
+                steps.execute_command("EVAL", source, len(keys), *keys, *arguments)
+            return (await steps.execute())[-1]
+
     async def read_items(self, item_ids: Sequence[bytes]) -> list[bytes | None]:
         return await self.read([self.keys.item(item_id) for item_id in item_ids])
 
     async def read(self, keys: Sequence[bytes]) -> list[bytes | None]:
-        """One MGET, or on a cluster one for each shard."""
-        if not keys:
-            return []
-        async with self.session() as client:
-            read = client.mget_nonatomic if self.settings.redis_cluster else client.mget
-            values: list[bytes | None] = await read(keys)
-            return values
+        """One MGET, or on a cluster one for each shard, unless there are too many keys for that."""
+        values: list[bytes | None] = []
+        for start in range(0, len(keys), MAX_ARGUMENTS):
+            async with self.session() as client:
+                read = client.mget_nonatomic if self.settings.redis_cluster else client.mget
+                values += await read(keys[start : start + MAX_ARGUMENTS])
+        return values
 
     async def check_layout(self, claim: bool) -> None:
         """Refuse a shard count other than the one the data was written with, which would hide every item."""

@@ -2,54 +2,50 @@
 
 import asyncio
 import os
-import random
 from collections.abc import Mapping
+from itertools import compress
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from hawkcast import metrics
 from hawkcast.arrays import Bools, Ints
-from hawkcast.events.event import CREATE, FLAG, RESOLVE, ROW_TYPES, EventColumns, to_traced_columns
+from hawkcast.events.event import MODERATION_TYPES, ROW_TYPES
+from hawkcast.events.table import EventTable
 from hawkcast.state.erasures import author_mark
 from hawkcast.state.fold import fold
-from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records, stamps_of
+from hawkcast.state.record import STAMP_BYTES, Records, decode_records, encode_records, stamps_of
 from hawkcast.store.authors import build_profiles
 from hawkcast.store.batch import EventBatch
-from hawkcast.store.cases import apply_cases
+from hawkcast.store.cases import CaseChanges, apply_cases
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.offsets import offset_field
 from hawkcast.store.profiles import Profile, adopt_profile
-from hawkcast.store.repeats import drop_repeats, marker_ttl_seconds
-from hawkcast.store.schedule import AT_ONCE, delays_ms, urgencies
-
-_MAX_BACKOFF_SECONDS = 0.05
+from hawkcast.store.repeats import drop_copies, drop_repeats
+from hawkcast.store.schedule import AT_ONCE, urgencies
+from hawkcast.store.turns import own_turn, wait_for_turn
+from hawkcast.store.write_calls import Write, write_calls
 
 
 class _Work(NamedTuple):
     batch: EventBatch
-    item_ids: list[bytes]
-    events: EventColumns
-    event_of_row: Ints
-    profiles: Mapping[int, Profile]  # by row of a create event
+    item_of_event: NDArray[np.int32]
+    profiles: Mapping[int, Profile]  # by the number of a create event
 
 
 async def write_batch(store: Store, batch: EventBatch) -> None:
     """Count whatever the stored offsets say is new. Repeating a call, or racing another worker, is harmless."""
-    item_ids, events, event_of_row = to_traced_columns(batch.events)
-    create_rows = np.flatnonzero(events.type == CREATE).tolist()
-    profiles = await build_profiles(store, [batch.events[row] for row in create_rows])
-    by_row = dict(zip(create_rows, profiles, strict=True))
-    work = _Work(batch, [name.encode() for name in item_ids], events, event_of_row, by_row)
+    table = batch.events
+    creates = {number: event for number, event in table.whole.items() if event.type == "create"}
+    profiles = dict(zip(creates, await build_profiles(store, list(creates.values())), strict=True))
+    work = _Work(batch, table.columns.item[table.row_of_event], profiles)
 
     shards = store.keys.shards
     if len(shards) == 1:
-        return await _write_shard(store, shards[0], work, np.ones(len(batch.events), np.bool_))
-    shard_of_event = np.array([store.keys.shard_index(name) for name in work.item_ids], np.int64)[
-        events.item[: len(batch.events)]
-    ]
+        return await _write_shard(store, shards[0], work, np.ones(len(table.row_of_event), np.bool_))
+    shard_of_event = np.array([store.keys.shard_index(name) for name in table.item_ids], np.int64)[work.item_of_event]
     writes = (_write_shard(store, shard, work, shard_of_event == index) for index, shard in enumerate(shards))
     for result in await asyncio.gather(*writes, return_exceptions=True):
         if isinstance(result, BaseException):
@@ -58,13 +54,17 @@ async def write_batch(store: Store, batch: EventBatch) -> None:
 
 
 async def _write_shard(store: Store, shard: Shard, work: _Work, in_shard: Bools) -> None:
-    while not await _try_write(store, shard, work, in_shard):
-        metrics.WRITE_CONFLICTS.inc()
-        await asyncio.sleep(random.uniform(0, _MAX_BACKOFF_SECONDS))
+    await wait_for_turn(store, shard)
+    if await _try_write(store, shard, work, in_shard):
+        return
+    metrics.WRITE_CONFLICTS.inc()
+    async with own_turn(store, shard):
+        while not await _try_write(store, shard, work, in_shard):
+            metrics.WRITE_CONFLICTS.inc()
 
 
 async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -> bool:
-    batch, settings = work.batch, store.settings
+    batch, table, settings = work.batch, work.batch.events, store.settings
 
     # 1. Read how far the shard has counted, and so which events are new to it.
     fields = {partition: offset_field(batch.log_id, partition) for partition, _, _ in batch.ranges}
@@ -78,68 +78,71 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
     ]
     if not fences:
         return True
-    tokens = [token for token, rows in batch.once_messages if in_shard[rows].any()]
-    marks = await store.read([shard.once_prefix + token for token in tokens])
-    counted_tokens = [token for token, mark in zip(tokens, marks, strict=True) if mark]
-    wanted = in_shard & batch.uncounted(stored, counted_tokens)
+    wanted = in_shard & batch.uncounted(stored)[table.message_of_event]
 
-    # 2. Read the records of their items.
-    events = work.events.take(wanted[work.event_of_row])
-    touched = np.bincount(events.item, minlength=len(work.item_ids)) > 0
-    record_row = (np.cumsum(touched) - 1).astype(np.int32)
-    keys = [shard.item_prefix + work.item_ids[item] for item in np.flatnonzero(touched).tolist()]
+    # 2. Read the records of their items, and leave out what has been counted from another message.
+    items = _items_of(work, wanted)
+    keys = [shard.item_prefix + table.item_ids[item] for item in items.tolist()]
     with metrics.STORE_SECONDS.labels("read").time():
         values = await store.read(keys)
-    records = decode_records(values)
-    markers = {
-        shard.once_prefix + token: ("1", settings.idempotency_ttl_seconds)
-        for token, rows in batch.once_messages
-        if wanted[rows].any()
-    }
-    repeats = 0
-    if batch.identified:
-        repeats, ttl_seconds = int(wanted.sum()), marker_ttl_seconds(settings.dedupe_seconds)
-        sent_at = await drop_repeats(store, shard, batch.identified, wanted)
-        markers |= {key: (repr(at), ttl_seconds) for key, at in sent_at.items()}
-        repeats, events = repeats - int(wanted.sum()), work.events.take(wanted[work.event_of_row])
+    markers, repeats = await drop_copies(store, shard, batch, wanted), 0
+    if table.tokens:
+        repeats = int(wanted.sum())
+        markers |= await drop_repeats(store, shard, batch, wanted)
+        repeats -= int(wanted.sum())
+    if batch.once_tokens or repeats:
+        is_kept = np.isin(items, _items_of(work, wanted))
+        items, keys, values = items[is_kept], list(compress(keys, is_kept)), list(compress(values, is_kept))
 
     # 3. Fold.
-    before = records.states.copy()
-    authors = []
-    for row, profile in work.profiles.items():
-        if wanted[row]:
-            adopt_profile(records, place := int(record_row[work.events.item[row]]), profile)
-            authors += [(place, author_mark(profile.author).decode())] if profile.author else []
-    fold(records.states, events._replace(item=record_row[events.item]))
-    moderated = np.flatnonzero(wanted & np.isin(work.events.type[: len(wanted)], (FLAG, RESOLVE))).tolist()
-    changes = apply_cases(records, before, ((int(record_row[work.events.item[r]]), batch.events[r]) for r in moderated))
-    urgency = urgencies(before, records, settings)
-    urgency[changes.flagged + changes.unflagged] = AT_ONCE
+    records = decode_records(values)
+    record_row = np.zeros(len(table.item_ids), np.int32)
+    record_row[items] = np.arange(len(items))
+    urgency, cases = _add_events(store, work, wanted, record_row, records)
+    authors = [
+        (int(record_row[work.item_of_event[number]]), author_mark(profile.author).decode())
+        for number, profile in work.profiles.items()
+        if wanted[number] and profile.author
+    ]
 
     # 4. Write records and offsets together, unless either has changed since it was read.
     stamp = os.urandom(STAMP_BYTES)
-    header = {
-        "fences": fences,
-        "authors": authors,
-        "delays_ms": delays_ms(settings),
-        "id_start": len(shard.item_prefix) + 1,
-        "ttl_ms": str(round(settings.item_ttl_seconds * 1000)),
-        "markers": [(value, str(round(ttl_seconds * 1000))) for value, ttl_seconds in markers.values()],
-    } | changes._asdict()
-    arguments = [
-        msgspec.json.encode(header),
-        stamp,
-        shard_stamp or b"",
-        stamps_of(values),
-        urgency.tobytes(),
-        *encode_records(records, stamp),
-    ]
+    encoded = encode_records(records, stamp)
+    write = Write(fences, stamp, shard_stamp or b"", keys, stamps_of(values), urgency, encoded, markers, cases, authors)
     with metrics.STORE_SECONDS.labels("write").time():
-        shard_keys = shard.offsets, shard.due, shard.queue_of(None, flagged=True), shard.reviews, shard.erased
-        written = await store.run("write", [*shard_keys, *keys, *markers], arguments)
+        written = await store.run_together("write", write_calls(shard, write, settings))
     if written:
         metrics.REPEATED_EVENTS.inc(repeats)
-        for code, count in enumerate(np.bincount(work.events.type[: len(wanted)][wanted]).tolist()):
-            if count:
-                metrics.EVENTS.labels(ROW_TYPES[code][0]).inc(count)
+        _note_counted(table, wanted)
     return bool(written)
+
+
+def _items_of(work: _Work, wanted: Bools) -> Ints:
+    return np.flatnonzero(np.bincount(work.item_of_event[wanted]))
+
+
+def _add_events(
+    store: Store, work: _Work, wanted: Bools, record_row: NDArray[np.int32], records: Records
+) -> tuple[bytes, CaseChanges]:
+    """Returns how soon each record is to be published, and what has changed for moderators."""
+    table, before = work.batch.events, records.states.copy()
+    for number, profile in work.profiles.items():
+        if wanted[number]:
+            adopt_profile(records, record_row[work.item_of_event[number]], profile)
+    events = table.columns if wanted.all() else table.columns.take(wanted[table.event_of_row])
+    fold(records.states, events._replace(item=record_row[events.item]))
+    moderated = (
+        (int(record_row[work.item_of_event[number]]), event)
+        for number, event in table.whole.items()
+        if wanted[number] and event.type in MODERATION_TYPES
+    )
+    cases = apply_cases(records, before, moderated)
+    urgency = urgencies(before, records, store.settings)
+    urgency[cases.flagged + cases.unflagged] = AT_ONCE
+    return urgency.tobytes(), cases
+
+
+def _note_counted(table: EventTable, wanted: Bools) -> None:
+    for code, count in enumerate(np.bincount(table.columns.type[table.row_of_event[wanted]]).tolist()):
+        if count:
+            metrics.EVENTS.labels(ROW_TYPES[code][0]).inc(count)

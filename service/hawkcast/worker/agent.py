@@ -15,6 +15,7 @@ from hawkcast.broker.topics import ensure_topics
 from hawkcast.errors import Unavailable
 from hawkcast.events.decoding import REASONS
 from hawkcast.events.event import EVENT_TYPES, Event, to_columns
+from hawkcast.inputs.mapper import INPUT_REASONS
 from hawkcast.settings import Settings
 from hawkcast.state.fold import fold
 from hawkcast.state.item_state import shown_counts
@@ -25,9 +26,11 @@ from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.alerts.dispatch import Dispatcher
 from hawkcast.worker.alerts.firing import Alerter
 from hawkcast.worker.benefit import measure_benefit
+from hawkcast.worker.decoders import compile_decoders
 from hawkcast.worker.eraser import Eraser
 from hawkcast.worker.feed import Feed, Fetch
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
+from hawkcast.worker.holds import Holds
 from hawkcast.worker.ingest import Ingest
 from hawkcast.worker.publisher import Publisher
 from hawkcast.worker.sweeper import Sweeper
@@ -64,12 +67,14 @@ async def running_worker(
             stack.push_async_callback(resource.close)
         _warm_up()
 
-        app = _build_app(settings, Feed(store, topic_ids, health), Ingest(store, letters), health, fetch_bytes)
         dispatcher = Dispatcher(store)
         accuracy, sweeper, eraser = LiveAccuracy(store, health), Sweeper(store, model), Eraser(store, erasure_log)
         publisher = Publisher(
             store, predictions, topic_ids, model, accuracy, sweeper, Alerter(store, dispatcher), eraser
         )
+        holds = Holds(settings, health)
+        feed, ingest = Feed(store, topic_ids, health, holds), Ingest(store, letters, holds, fetch_bytes)
+        app = _build_app(settings, feed, ingest, health, fetch_bytes)
         stack.push_async_callback(_stop_app, app)
         jobs = {
             "Faust": _run_app(app),
@@ -106,10 +111,11 @@ def _build_app(settings: Settings, feed: Feed, ingest: Ingest, health: WorkerHea
                 # Faust would restart the agent and look healthy.
                 health.died("the agent", error)
                 return
-            fetch.records.clear()
+            fetch.topics.clear()
             fetch.finished.set()
 
-    app.agent(app.topic(settings.events_topic, value_serializer="raw", acks=False))(count_events)
+    topics = settings.events_topic, *(one.topic for one in settings.inputs)
+    app.agent(app.topic(*topics, value_serializer="raw", acks=False))(count_events)
     return app
 
 
@@ -135,13 +141,14 @@ async def _cancel(task: asyncio.Task[None]) -> None:
 
 
 def _warm_up() -> None:
-    """Compile the fold before joining the group, and start each counter at zero so that its first rise shows."""
+    """Compile before joining the group, and start each counter at zero so that its first rise shows."""
+    compile_decoders()
     records = decode_records([None])
     fold(records.states, to_columns([Event("", "view", 0.0)])[1])
     encode_records(records, bytes(STAMP_BYTES)), shown_counts(records.states)
     for name in EVENT_TYPES:
         metrics.EVENTS.labels(name)
-    for reason in REASONS:
+    for reason in *REASONS, *INPUT_REASONS:
         metrics.DEAD_LETTERS.labels(reason)
     for kind in "forecast", "tombstone":
         metrics.PREDICTIONS.labels(kind)

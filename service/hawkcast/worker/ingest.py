@@ -1,87 +1,113 @@
-"""What the agent does with one fetch: decode it, send its dead letters, and count the rest."""
+"""What the agent does with one fetch: for each topic, decode a batch, send its dead letters, and count the rest."""
 
+import asyncio
 import time
-from hashlib import blake2b
-from itertools import repeat
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from aiokafka import TopicPartition
 
 from hawkcast import metrics
-from hawkcast.broker.sender import ONCE_HEADER, Sender
-from hawkcast.events.decoding import decode_message, decode_plain
-from hawkcast.events.limits import Limits
-from hawkcast.store.batch import EventBatch
+from hawkcast.broker.messages import read_chunks
+from hawkcast.broker.record_batches import DamagedBatch
+from hawkcast.broker.sender import Sender
+from hawkcast.errors import Unavailable
+from hawkcast.events.event import CREATE
+from hawkcast.store.batch import BatchBuilder, EventBatch
 from hawkcast.store.connection import Store
+from hawkcast.store.offsets import OffsetRange
 from hawkcast.store.writer import write_batch
-from hawkcast.worker.dead_letters import Rejected, dead_letter
-from hawkcast.worker.feed import Fetch
-from hawkcast.worker.transport import KafkaMessage
+from hawkcast.worker.dead_letters import DeadLetters, Rejected
+from hawkcast.worker.decoders import decoders_for
+from hawkcast.worker.feed import Fetch, TopicFetch
+from hawkcast.worker.holds import Holds
 
-# Messages are decoded a run at a time, and one by one only in a run that holds something unusual.
-_RUN_MESSAGES = 128
+# A batch ends with the chunk that takes it past one of its bounds, which follow from the size of a fetch.
+_CHUNK_BYTES = 512 * 1024
+_FETCH_BYTES_PER_EVENT, _FETCH_BYTES_PER_ITEM, _DECODED_BYTES_PER_FETCH_BYTE = 32, 400, 4
+# A format that is slow to decode must not keep the other topics waiting.
+_MAX_DECODING_SECONDS = 0.5
+_NEWEST_EVENTS = 128
+
+
+@dataclass
+class _Decoded:
+    builder: BatchBuilder = field(default_factory=BatchBuilder)
+    reached: dict[int, int] = field(default_factory=dict)
+    rejected: list[Rejected] = field(default_factory=list)
+    outcomes: Counter[tuple[str, str]] = field(default_factory=Counter)
 
 
 class Ingest:
-    def __init__(self, store: Store, sender: Sender) -> None:
-        self._store, self._sender, self._settings = store, sender, store.settings
-        self._lettered_up_to: dict[tuple[str, int], int] = {}
-        self.event_delay_seconds = 0.0  # how old the newest events of the latest batch were
+    def __init__(self, store: Store, sender: Sender, holds: Holds, fetch_bytes: int) -> None:
+        self._store, self._holds, self._fetch_bytes = store, holds, fetch_bytes
+        self._decoders, self._dead_letters = decoders_for(store.settings), DeadLetters(sender, store.settings)
+        self.event_delay_seconds = 0.0  # how old the newest events of the latest fetch were
 
     async def apply(self, fetch: Fetch) -> float:
         """Returns how many seconds the oldest message had waited by the time it was counted."""
-        with metrics.BATCH_SECONDS.time():
-            batch, rejected = decode_fetch(fetch, time.time(), self._settings.limits, self._settings.dedupe_seconds > 0)
-            # Before the offsets move, so that a crash can repeat a dead letter but never lose one.
-            await self._send_dead_letters(fetch.log_id, rejected)
-            await write_batch(self._store, batch)
-        metrics.BATCH_EVENTS.observe(len(batch.events))
-        now = time.time()
-        # A scheduled post's time says nothing about how late events are.
-        if times := [one.ts for one in batch.events[-_RUN_MESSAGES:] if one.type != "create" or one.ts <= now]:
-            self.event_delay_seconds = now - max(times)
-        oldest = min((_received_at(records[:1], now)[0] for records in fetch.records.values() if records), default=now)
-        metrics.FRESHNESS_SECONDS.observe(now - oldest)
-        return now - oldest
-
-    async def _send_dead_letters(self, log_id: str, rejected: list[Rejected]) -> None:
-        # While Redis refuses writes, the same fetch comes round again and again.
-        fresh = [one for one in rejected if one.record.offset > self._lettered_up_to.get((log_id, one.partition), -1)]
-        if fresh:
-            letters = (dead_letter(self._settings.events_topic, one) for one in fresh)
-            await self._sender.send(self._settings.dead_letters_topic, letters)
-        for partition, record, rejection in fresh:
-            self._lettered_up_to[log_id, partition] = record.offset
-            metrics.DEAD_LETTERS.labels(rejection.error.reason).inc()
-
-
-def decode_fetch(fetch: Fetch, now: float, limits: Limits, dedupe: bool = False) -> tuple[EventBatch, list[Rejected]]:
-    batch, rejected = EventBatch(fetch.log_id), list[Rejected]()
-    for offset_range, records in fetch.records.items():
-        first_row = len(batch.events)
-        for start in range(0, len(records), _RUN_MESSAGES):
-            run = records[start : start + _RUN_MESSAGES]
-            received_at = _received_at(run, now)
-            marked = any([record.headers and _once_token(record) for record in run])  # noqa: C419
-            if not marked and (events := decode_plain([record.value for record in run], received_at, now, limits)):
-                batch.events += events
-                batch.offsets += [record.offset for record in run]
-                if dedupe:
-                    batch.identify(len(batch.events) - len(events), received_at)
+        waits, delays = [], []
+        for one in fetch.topics:
+            began = time.perf_counter()
+            if (batch := await self._count(one)) is None:
                 continue
-            for record, at in zip(run, received_at, strict=True):
-                events, rejections = decode_message(record.value, at, now, limits)
-                batch.add_message(record.offset, events, _once_token(record))
-                if dedupe:
-                    batch.identify(len(batch.events) - len(events), repeat(at))
-                rejected += [Rejected(offset_range.partition, record, rejection) for rejection in rejections]
-        batch.ranges[offset_range] = slice(first_row, len(batch.events))
-    return batch, rejected
+            metrics.BATCH_SECONDS.observe(time.perf_counter() - began)
+            metrics.BATCH_EVENTS.observe(len(batch.events.row_of_event))
+            now = time.time()
+            waits.append(now - batch.sent_at.min(initial=now))
+            metrics.FRESHNESS_SECONDS.observe(waits[-1])
+            # A scheduled post's time says nothing about how late events are.
+            newest = batch.events.columns.take(slice(-_NEWEST_EVENTS, None))
+            if (times := newest.ts[(newest.type != CREATE) | (newest.ts <= now)]).size:
+                delays.append(now - float(np.max(times)))
+        self.event_delay_seconds = max(delays, default=self.event_delay_seconds)
+        return float(max(waits, default=0.0))
 
+    async def _count(self, fetch: TopicFetch) -> EventBatch | None:
+        decoded = await self._decode(fetch)
+        ranges = [OffsetRange(number, fetch.unread[number].start, end) for number, end in decoded.reached.items()]
+        if not ranges:
+            return None
+        batch = decoded.builder.build(fetch.log_id, ranges)
+        # Before the offsets move, so that a crash can repeat a dead letter but never lose one.
+        await self._dead_letters.send(fetch.topic, fetch.log_id, decoded.rejected)
+        await write_batch(self._store, batch)
+        for (outcome, reason), messages in decoded.outcomes.items():
+            metrics.INPUT_MESSAGES.labels(fetch.topic, outcome, reason).inc(messages)
+        return batch
 
-def _once_token(record: KafkaMessage) -> bytes | None:
-    token = dict(record.headers).get(ONCE_HEADER)
-    return blake2b(token, digest_size=16).hexdigest().encode() if token else None
+    async def _decode(self, fetch: TopicFetch) -> _Decoded:
+        """As much as one batch may hold. The feed brings the rest again."""
+        decoder, decoded, damaged = self._decoders[fetch.topic], _Decoded(), dict[int, DamagedBatch]()
+        blocked: dict[int, Unavailable] = {}
+        size_bytes, deadline = 0, time.monotonic() + _MAX_DECODING_SECONDS
+        for messages, reached in read_chunks(fetch.unread, min(_CHUNK_BYTES, self._fetch_bytes // 4), damaged):
+            try:
+                chunk = await decoder.decode(messages, time.time())
+            except Unavailable as error:
+                blocked = dict.fromkeys(reached, error)
+                break
+            decoded.builder.add(
+                messages.rows["partition"], messages.rows["offset"], chunk.sent_at, chunk.tables, chunk.once
+            )
+            decoded.reached |= {number: end for number, end in reached.items() if end > fetch.unread[number].start}
+            decoded.rejected += chunk.rejected
+            decoded.outcomes += chunk.outcomes
+            size_bytes += messages.size_bytes
+            if self._is_full(decoded, size_bytes) or time.monotonic() > deadline:
+                break
+            await asyncio.sleep(0)
+        for number, cause in (blocked | damaged).items():
+            start = decoded.reached.get(number, fetch.unread[number].start)
+            self._holds.hold({TopicPartition(fetch.topic, number): start}, cause)
+        return decoded
 
-
-def _received_at(records: list[KafkaMessage], now: float) -> list[float]:
-    """Each record's own time, so that an event without `ts` gets the same one if it is read again."""
-    now_ms = int(now * 1000)
-    return [ms / 1000 if 0 < (ms := record.timestamp or 0) < now_ms else now for record in records]
+    def _is_full(self, decoded: _Decoded, size_bytes: int) -> bool:
+        # A marker in Redis, or a dead letter, costs about as much as an item's record.
+        items = decoded.builder.events.items + decoded.builder.markers + len(decoded.rejected)
+        return self._fetch_bytes <= max(
+            items * _FETCH_BYTES_PER_ITEM,
+            decoded.builder.events.events * _FETCH_BYTES_PER_EVENT,
+            size_bytes // _DECODED_BYTES_PER_FETCH_BYTE,
+        )

@@ -6,104 +6,69 @@ aiokafka, which is why both are pinned.
 """
 
 import asyncio
-from collections import OrderedDict
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Coroutine, Mapping
 from itertools import count
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 from mode.threads import ServiceThread, WorkerThread
 
-from hawkcast.broker.connection import broker_errors, client_options, stop_consumer
+from hawkcast.broker.connection import broker_errors, client_options, never_create_topics, stop_consumer
+from hawkcast.broker.fetching import Fetched, Fetcher
 from hawkcast.settings import Settings
-from hawkcast.store.offsets import OffsetRange
 
-_FETCH_WAIT_MS = 200
-_POLL_MS = 500
-_TOP_UP_MS = 25
+_POLL_SECONDS = 0.5
 _CALL_SECONDS = 10
 _THREAD_END_SECONDS = 1
 
 _Result = TypeVar("_Result")
 
 
-class KafkaMessage(Protocol):
-    """A message as aiokafka's parser gives it."""
-
-    offset: int
-    timestamp: int | None
-    key: bytes | None
-    value: Any  # bytes, or None
-    headers: list[tuple[str, bytes]]
-
-
 class Partitions:
-    """The partitions of the events topic that this worker holds. The consumer lives on a thread of its own."""
+    """The partitions that this worker holds. The consumer lives on a thread of its own."""
 
-    def __init__(self, consumer: AIOKafkaConsumer, loop: asyncio.AbstractEventLoop, settings: Settings) -> None:
-        self._consumer, self._loop, self._settings = consumer, loop, settings
+    def __init__(self, thread: "_ConsumerThread", settings: Settings) -> None:
+        self._consumer, self._fetcher, self._loop = thread._ensure_consumer(), thread.fetcher, thread.thread_loop
+        self._settings = settings
 
     def joined(self) -> bool:
         return self._assignment() is not None
 
-    def assigned(self) -> list[int]:
-        return sorted(tp.partition for tp in self._consumer.assignment())
+    def assigned(self) -> list[TopicPartition]:
+        return sorted(self._consumer.assignment())
 
-    async def read(self, starts: Mapping[int, int], afresh: bool) -> dict[OffsetRange, list[KafkaMessage]]:
-        """What follows these offsets. `afresh` drops whatever was fetched ahead."""
-        return await self._call(self._read(starts, afresh))
+    def of_topic(self, topic: str) -> list[TopicPartition]:
+        """All of them, whoever holds them."""
+        return [TopicPartition(topic, number) for number in self._consumer.partitions_for_topic(topic) or ()]
 
-    async def bounds(self, partitions: list[int]) -> dict[int, tuple[int, int]]:
+    async def read(self, starts: Mapping[TopicPartition, int], log_ids: Mapping[str, str]) -> Fetched:
+        """What follows these offsets."""
+        return await self._call(self._read(starts, log_ids))
+
+    async def bounds(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, tuple[int, int]]:
         """The first offset of each partition, and the one after its last."""
-        tps = [self._tp(partition) for partition in partitions]
-        firsts = await self._call(self._consumer.beginning_offsets(tps))
-        ends = await self._call(self._consumer.end_offsets(tps))
-        return {tp.partition: (firsts[tp], ends[tp]) for tp in tps}
+        firsts = await self._call(self._consumer.beginning_offsets(list(partitions)))
+        ends = await self._call(self._consumer.end_offsets(list(partitions)))
+        return {tp: (firsts[tp], ends[tp]) for tp in partitions}
 
-    def known_ends(self) -> dict[int, int]:
-        """Where each partition ended at its last fetch."""
-        assignment = self._assignment()
-        states = {tp.partition: assignment.state_value(tp) for tp in assignment.tps} if assignment else {}
-        return {partition: state.lso for partition, state in states.items() if state.lso is not None}
+    async def commit(self, offsets: Mapping[TopicPartition, int]) -> None:
+        await self._call(self._consumer.commit(dict(offsets)))
 
-    async def commit(self, offsets: Mapping[int, int]) -> None:
-        await self._call(self._consumer.commit({self._tp(partition): offsets[partition] for partition in offsets}))
-
-    async def _read(self, starts: Mapping[int, int], afresh: bool) -> dict[OffsetRange, list[KafkaMessage]]:
-        assignment = self._assignment()
-        if assignment is None or assignment.tps != {self._tp(partition) for partition in starts}:
-            return {}
-        states = {tp: assignment.state_value(tp) for tp in assignment.tps}
-        for tp, state in states.items():
-            if afresh or not state.has_valid_position or state.position != starts[tp.partition]:
-                self._consumer.seek(tp, starts[tp.partition])
-        records = await self._consumer.getmany(timeout_ms=_POLL_MS)
-        # These were fetched ahead, while the last batch was being counted. What has come since would wait for a whole
-        # further batch, so ask once more, unless a backlog fills the fetches anyway.
-        if records and all(map(_is_at_end, states.values())):
-            for tp, more in (await self._consumer.getmany(timeout_ms=_TOP_UP_MS)).items():
-                records.setdefault(tp, []).extend(more)
-        if self._assignment() is not assignment:
-            return {}  # a rebalance has reset the positions
-        # A position can also move past transaction markers, which are not records.
-        return {
-            OffsetRange(tp.partition, starts[tp.partition], state.position): records.get(tp, [])
-            for tp, state in states.items()
-            if state.has_valid_position and state.position > starts[tp.partition]
-        }
+    async def _read(self, starts: Mapping[TopicPartition, int], log_ids: Mapping[str, str]) -> Fetched:
+        # It returns no messages, but waits out a rebalance, raises the group's errors and keeps the worker a member.
+        await self._consumer.getmany()
+        if not starts.keys() <= self._consumer.assignment():
+            return Fetched()
+        return await self._fetcher.read(starts, log_ids, _POLL_SECONDS)
 
     def _assignment(self) -> Any:
         subscription = self._consumer._subscription.subscription
         return subscription and subscription.assignment
-
-    def _tp(self, partition: int) -> TopicPartition:
-        return TopicPartition(self._settings.events_topic, partition)
 
     async def _call(self, work: Coroutine[Any, Any, _Result]) -> _Result:
         with broker_errors(self._settings):
@@ -111,21 +76,8 @@ class Partitions:
                 return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._loop))
 
 
-def _is_at_end(state: Any) -> bool:
-    return bool(state.has_valid_position and state.position >= (state.lso or 0))
-
-
 # Gives the value of the agent's next message, or None if there is nothing yet.
 Source = Callable[[Partitions], Awaitable[object | None]]
-
-
-class _BareRecords(OrderedDict[TopicPartition, Any]):
-    """The fetcher's buffer. It skips copying each record into a ConsumerRecord, which is most of aiokafka's cost."""
-
-    def __setitem__(self, tp: TopicPartition, fetched: Any) -> None:
-        if isinstance(fetched, FetchResult):
-            fetched._partition_records._consumer_record = lambda _, record: record
-        super().__setitem__(tp, fetched)
 
 
 class _DaemonThread(WorkerThread):
@@ -141,10 +93,15 @@ class _DaemonThread(WorkerThread):
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     Worker = _DaemonThread
+    fetcher: Fetcher
 
     async def on_start(self) -> None:
         await super().on_start()
-        self._ensure_consumer()._fetcher._records = _BareRecords()
+        app: Any = self.app
+        consumer = self._ensure_consumer()
+        never_create_topics(consumer._client)
+        consumer._fetcher._get_actions_per_node = lambda _: ([], {}, None, False, [])  # so it fetches nothing
+        self.fetcher = Fetcher(consumer._client, app.fetch_bytes)
 
     async def on_thread_stop(self) -> None:
         if self._consumer is not None:
@@ -160,10 +117,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             group_id=settings.consumer_group,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             enable_auto_commit=False,
-            auto_offset_reset="none",  # a jump must never be silent
             isolation_level="read_committed",
-            fetch_max_wait_ms=_FETCH_WAIT_MS,
-            fetch_max_bytes=app.fetch_bytes,
             session_timeout_ms=session_ms,
             rebalance_timeout_ms=session_ms,
             heartbeat_interval_ms=1000,
@@ -189,7 +143,7 @@ class _Consumer(driver.Consumer):
         if self.should_stop:
             return
         app: Any = self.app
-        value = await app.source(Partitions(self._thread._ensure_consumer(), self._thread.thread_loop, app.settings))
+        value = await app.source(Partitions(cast(_ConsumerThread, self._thread), app.settings))
         carrier = next(iter(self._get_active_partitions()), None)
         if value is not None and carrier is not None and self.flow_active:
             # Faust drops a message whose offset goes back, as real ones do after Redis has been rolled back.

@@ -1,0 +1,138 @@
+"""Fetching record batches as they are. aiokafka's own fetcher gives only an object for each message."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from aiokafka import TopicPartition
+from aiokafka.client import AIOKafkaClient
+from aiokafka.errors import KafkaError, NoError, for_code
+from aiokafka.protocol.fetch import FetchRequest
+
+from hawkcast.broker.messages import Unread
+from hawkcast.broker.record_batches import DamagedBatch, RecordBatch, split_batches
+
+_READ_COMMITTED = 1
+# Requests to one broker are answered in turn, so none waits there for messages to come.
+_BROKER_WAIT_MS = 1
+_POLL_SECONDS = 0.05
+# A broker that takes longer holds up only its own partitions.
+_ANSWER_SECONDS = 0.5
+
+
+@dataclass
+class _Partition:
+    start: int
+    batches: list[RecordBatch] = field(default_factory=list)
+    end: int | None = None  # of the log, at the latest answer
+    error: Exception | None = None
+    is_answered: bool = False  # at the latest try
+    served_at: float = 0.0
+
+    def move_to(self, start: int) -> None:
+        if start != self.start:
+            self.batches = [batch for batch in self.batches if batch.end_offset > start > self.start]
+            self.start, self.error = start, None
+
+
+@dataclass
+class Fetched:
+    unread: dict[TopicPartition, Unread] = field(default_factory=dict)  # those that have waited longest come first
+    ends: dict[TopicPartition, int] = field(default_factory=dict)
+    errors: dict[TopicPartition, Exception] = field(default_factory=dict)  # that asking again will not mend
+    answered: set[TopicPartition] = field(default_factory=set)
+
+
+class Fetcher:
+    """Has no position of its own. What it has fetched is kept until the caller asks for a later offset.
+
+    Each topic gets up to `fetch_bytes` from each broker, so a backlog in one does not hold up another. Its partitions
+    take turns at all of that, since a long run of one partition has fewer items in it than short runs of many.
+    """
+
+    def __init__(self, client: AIOKafkaClient, fetch_bytes: int) -> None:
+        self._client, self._fetch_bytes = client, fetch_bytes
+        self._partitions: dict[tuple[TopicPartition, str], _Partition] = {}
+        self._requests: dict[tuple[int, str], asyncio.Task[None]] = {}
+
+    async def read(
+        self, starts: Mapping[TopicPartition, int], log_ids: Mapping[str, str], wait_seconds: float
+    ) -> Fetched:
+        """What follows these offsets. Nothing that was fetched under another id of its topic is used."""
+        held = {tp: self._partitions.get((tp, log_ids[tp.topic])) or _Partition(start) for tp, start in starts.items()}
+        self._partitions = {(tp, log_ids[tp.topic]): partition for tp, partition in held.items()}
+        for tp, partition in held.items():
+            partition.move_to(starts[tp])
+        deadline = time.monotonic() + wait_seconds
+        while True:
+            if requests := self._send_requests(held):
+                await asyncio.wait(requests, timeout=_ANSWER_SECONDS)
+            if any(one.batches or one.error for one in held.values()) or time.monotonic() + _POLL_SECONDS > deadline:
+                break
+            await asyncio.sleep(_POLL_SECONDS)
+
+        fetched = Fetched(answered={tp for tp, partition in held.items() if partition.is_answered})
+        for tp, partition in _longest_waiting_first(held):
+            if partition.batches:
+                fetched.unread[tp] = Unread(partition.start, partition.batches)
+            if partition.end is not None:
+                fetched.ends[tp] = partition.end
+            if partition.error is not None:
+                fetched.errors[tp], partition.error = partition.error, None
+        return fetched
+
+    def _send_requests(self, held: Mapping[TopicPartition, _Partition]) -> list[asyncio.Task[None]]:
+        for route in [route for route, request in self._requests.items() if request.done()]:
+            self._requests.pop(route).result()
+        routes: dict[tuple[int, str], dict[int, _Partition]] = defaultdict(dict)
+        for tp, partition in _longest_waiting_first(held):
+            if (leader := self._client.cluster.leader_for_partition(tp)) in (None, -1):
+                partition.is_answered = False
+                self._client.force_metadata_update()
+            else:
+                routes[leader, tp.topic][tp.partition] = partition
+        sent = {
+            route: asyncio.create_task(self._fetch(*route, partitions))
+            for route, partitions in routes.items()
+            if route not in self._requests and not any(one.batches for one in partitions.values())
+        }
+        self._requests |= sent
+        return list(sent.values())
+
+    async def _fetch(self, broker: int, topic: str, partitions: Mapping[int, _Partition]) -> None:
+        starts = {number: partition.start for number, partition in partitions.items()}
+        wanted = [(number, start, self._fetch_bytes) for number, start in starts.items()]
+        request = FetchRequest(_BROKER_WAIT_MS, 1, self._fetch_bytes, _READ_COMMITTED, [(topic, wanted)])
+        for partition in partitions.values():
+            partition.is_answered = False
+        try:
+            answer = await self._client.send(broker, request)
+        except KafkaError:
+            self._client.force_metadata_update()
+            return
+        for number, code, _, stable_end, *rest, raw in (one for _, answers in answer.topics for one in answers):
+            partition, start = partitions[number], starts[number]
+            if partition.start != start:
+                continue
+            if code != NoError.errno:
+                if for_code(code).retriable:
+                    self._client.force_metadata_update()
+                else:
+                    partition.error = for_code(code)()
+                continue
+            aborted = rest[0 if answer.API_VERSION < 5 else 1] or ()
+            try:
+                batches = [batch for batch in split_batches(raw or b"", aborted) if batch.end_offset > start]
+            except DamagedBatch as error:
+                partition.end, partition.error = stable_end, error
+                continue
+            partition.batches, partition.is_answered = batches, True
+            partition.end = max(stable_end, batches[-1].end_offset) if batches else stable_end
+            if batches:
+                partition.served_at = time.monotonic()
+
+
+def _longest_waiting_first(held: Mapping[TopicPartition, _Partition]) -> list[tuple[TopicPartition, _Partition]]:
+    return sorted(held.items(), key=lambda pair: pair[1].served_at)
