@@ -80,6 +80,12 @@ def test_the_python_page_runs(tmp_path):
     assert (tmp_path / "report/report.html").exists()
 
 
+def test_the_files_page_runs(tmp_path):
+    with Reader(tmp_path) as reader:
+        reader.follow(ROOT / "docs/files.md")
+    assert "\n007,14400,86400,2800," in (tmp_path / "forecasts.csv").read_text()
+
+
 def test_the_tutorial_runs_from_an_installed_wheel(tmp_path):
     site = install_wheel(tmp_path)
     (folder := tmp_path / "tutorial").mkdir()

@@ -28,7 +28,7 @@ def predict(events=EVENTS, **keywords):
         (lambda: hawkcast.train([{"item_id": "a"}]), "events must be a path, or a pandas or polars frame, not list"),
         (lambda: hawkcast.train("nowhere.csv"), "nowhere.csv: there is no such file"),
         (lambda: hawkcast.train("x" * 300), "too long"),
-        (lambda: hawkcast.train(pd.DataFrame()), "the events frame has no item_id column"),
+        (lambda: hawkcast.train(pd.DataFrame()), "the events frame has no ts column"),
         (lambda: hawkcast.train(pl.LazyFrame({"a": [1]}).select("b")), "cannot be collected"),
         (lambda: hawkcast.load(""), "is not a path"),
         (lambda: hawkcast.load().save("/dev/null/model"), "is a file"),

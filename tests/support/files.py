@@ -1,6 +1,7 @@
 """Small files for the readers' tests."""
 
 import math
+from datetime import UTC, datetime
 
 from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.datasets.reading import load_dataset
@@ -20,6 +21,15 @@ def load(folder, events, items=None, **options):
     events = saved(folder, "events.csv", events) if isinstance(events, str | bytes) else events
     items = saved(folder, "items.csv", items) if isinstance(items, str | bytes) else items
     return load_dataset(items, events, ReadOptions(**options, on_notice=notices.append)), "\n".join(notices)
+
+
+def spans(dataset, event_type="view"):
+    """Each event of one type as (start, end, count), with its times in UTC."""
+
+    def shown(seconds):
+        return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00")
+
+    return [(shown(ts - span), shown(ts), count) for _, kind, ts, count, span, _ in rows(dataset) if kind == event_type]
 
 
 def rows(dataset):

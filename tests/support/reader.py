@@ -34,7 +34,7 @@ class Reader(ExitStack):
         super().__init__()
         self.folder, self._ports = folder, {port: str(free_port()) for port in ("8000", "9000", "9092")}
         self._environment = os.environ | {
-            "PATH": path_with("curl", "head"),
+            "PATH": path_with("curl", "cat", "head"),
             "HAWKCAST_PORT": self._ports["8000"],
             "HAWKCAST_KAFKA_PORT": self._ports["9092"],
         }

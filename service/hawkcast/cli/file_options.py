@@ -14,7 +14,7 @@ Items = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Items: item_id, created_at and static features. Optional.")
 ]
 Events = Annotated[
-    Path, typer.Option(metavar="FILE", help="Events: CSV, JSON Lines or Parquet, plain or compressed, or a folder.")
+    Path, typer.Option(metavar="FILE", help="Events: CSV, JSON, Parquet or xlsx, plain or compressed, or a folder.")
 ]
 
 MaxRows = Annotated[
@@ -63,15 +63,26 @@ def _reading(
             "What a word in the type column means (star=reaction, click=skip), or the type of rows that have none.",
         ),
     ] = None,
-    read_cumulative: Annotated[bool, _flag("--cumulative", None, "Counts are running totals.")] = False,
+    read_cumulative: Annotated[
+        bool | None, _flag("--cumulative/--no-cumulative", None, "Counts are running totals, or only look like them.")
+    ] = None,
     read_falling: Annotated[
         str | None,
         _flag("--falling", "hold|reset", "After a total falls, count nothing until its peak (hold), or from 0."),
     ] = None,
+    read_period: Annotated[
+        str | None,
+        _flag("--period", "PERIOD", "What a row covers: hour, day, week, month, 15m or none. Default: detected."),
+    ] = None,
+    read_stamp: Annotated[
+        str | None, _flag("--stamp", "start|end", "Which edge of its period a row's time is. Default: by the header.")
+    ] = None,
+    read_year: Annotated[int | None, _flag("--year", "YEAR", "Of the first row, where dates have none.")] = None,
+    read_sheet: Annotated[str | None, _flag("--sheet", "NAME", "Of a workbook of events. Default: detected.")] = None,
     read_date_order: Annotated[str | None, _flag("--date-order", "dmy|mdy|ymd", "How to read 03/04/2025.")] = None,
     read_time_format: Annotated[
         str | None,
-        _flag("--time-format", "FORMAT", "unix, excel or a pattern such as %Hh%M_%d.%m.%Y. Default: detected."),
+        _flag("--time-format", "FORMAT", "unix, excel, days, hours or a pattern such as %d.%m.%Y. Default: detected."),
     ] = None,
     read_timezone: Annotated[
         str | None, _flag("--timezone", "ZONE", "For times with no offset: Europe/Berlin or +01:00. Default: UTC.")
@@ -103,6 +114,10 @@ def _reading(
         "event_type": defaults[0] if defaults else None,
         "cumulative": read_cumulative,
         "falling": read_falling,
+        "period": read_period,
+        "stamp": read_stamp,
+        "year": read_year,
+        "sheet": read_sheet,
         "date_order": read_date_order,
         "time_format": read_time_format,
         "timezone": read_timezone,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hawkcast.cli.progress import progress_bars
-from hawkcast.datasets.read_options import print_notice
+from hawkcast.datasets.read_options import print_notice, print_summary
 from hawkcast.destinations import is_standard_output
 from hawkcast.library.callers import Caller, called_by
 
@@ -15,7 +15,7 @@ from hawkcast.library.callers import Caller, called_by
 def on_terminal() -> Iterator[list[str]]:
     """Inside, the library prints its notices and progress, and names flags. Its warnings are given, to print last."""
     warnings: list[str] = []
-    with progress_bars() as on_progress, called_by(Caller(print_notice, warnings.append, on_progress)):
+    with progress_bars() as on_progress, called_by(Caller(print_notice, warnings.append, on_progress, print_summary)):
         yield warnings
 
 

@@ -27,6 +27,7 @@ class Caller:
     on_notice: Callable[[str], None]  # about the input
     on_warning: Callable[[str], None]  # about the result
     on_progress: OnProgress
+    on_summary: Callable[[str], None] | None = None  # what was understood of each table
 
 
 class WrongArguments(InputError, TypeError):

@@ -28,7 +28,8 @@ class Inputs:
     def __init__(
         self, events: object, items: object, queries: object, settings: Settings, reading: Mapping[str, Any]
     ) -> None:
-        self.options = read_options(reading, settings.limits, current_caller().on_notice)
+        caller = current_caller()
+        self.options = read_options(reading, settings.limits, caller.on_notice, caller.on_summary)
         self.events = self._table(events, "events")
         self.items = None if items is None else self._table(items, "items")
         self.queries = None if queries is None else self._table(queries, "queries")

@@ -3,6 +3,7 @@
 import re
 from typing import get_args, get_type_hints
 
+from hawkcast.datasets.read_options import PERIODS
 from hawkcast.events.event import COUNTED_TYPES
 from hawkcast.library.keywords import ReadKeywords
 
@@ -21,7 +22,20 @@ _TYPES = get_type_hints(ReadKeywords)
 _LITERALS = [word for hint in _TYPES.values() for part in (hint, *get_args(hint)) for word in get_args(part)]
 # The words that are a value, and not the rest of the sentence, when they follow a flag.
 _WORD = (
-    "(?:" + "|".join([*(word for word in _LITERALS if isinstance(word, str)), *COUNTED_TYPES, "unix", "excel"]) + ")"
+    "(?:"
+    + "|".join(
+        [
+            *(word for word in _LITERALS if isinstance(word, str)),
+            *COUNTED_TYPES,
+            "unix",
+            "excel",
+            "days",
+            "hours",
+            *PERIODS,
+            r"[0-9]+[dh]",
+        ]
+    )
+    + ")"
 )
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\…]|\\.)*['…]|"(?:[^"\\…]|\\.)*["…])"""
 _PART = re.compile(
@@ -40,6 +54,8 @@ def _respelt(found: re.Match[str]) -> str:
         return f"`hawkcast.{found['command']}`"
     if not (flag := found["flag"]):
         return found[0]
+    if flag == "no-cumulative":
+        return "cumulative=False"
     singular = flag.replace("-", "_")
     keyword = PLURALS.get(flag, singular)
     if found["pairs"]:
@@ -49,4 +65,4 @@ def _respelt(found: re.Match[str]) -> str:
         return f"{singular}=" + " or ".join(map(repr, found["words"].split(" or ")))
     if found["quoted"]:
         return f"{keyword}=[{found['quoted']}]" if flag in PLURALS else f"{keyword}={found['quoted']}"
-    return f"{keyword}=True" if _TYPES.get(keyword) is bool else f"`{keyword}`"
+    return f"{keyword}=True" if _TYPES.get(keyword) in (bool, bool | None) else f"`{keyword}`"

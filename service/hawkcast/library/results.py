@@ -34,7 +34,7 @@ def typed_forecasts(written: pl.DataFrame, queries: Queries, inputs: Inputs) -> 
     others = columns.keys() - {"item_id", "age_seconds", "horizon_seconds", *OUTPUT_COLUMNS}
     if isinstance(asked := inputs.queries, GivenFrame):
         columns |= {header: asked.originals[header] for header in others}
-        columns["item_id"] = _id_column(asked, inputs.options)[0]
+        columns["item_id"] = (_id_column(asked, inputs.options) or [columns["item_id"]])[0]
     else:
         columns |= {header: _as_numbers(columns[header]) for header in others}
         columns["item_id"] = _callers_ids(written["item_id"], inputs)
@@ -64,24 +64,26 @@ def _as_numbers(text: pl.Series) -> pl.Series:
     return text
 
 
-def _id_column(frame: GivenFrame, options: ReadOptions) -> tuple[Any, pl.Series]:
-    """The frame's own column of ids, and the same as the reader's text."""
+def _id_column(frame: GivenFrame, options: ReadOptions) -> tuple[Any, pl.Series] | None:
+    """The frame's own column of ids, and the same as the reader's text. None if it has no such column."""
     with ExitStack() as stack:
         silent = Notices(lambda text: None)
         silent.skip_bad_rows = True
         cells, texts = CellReader(Source(frame, frame.role, options, stack), silent), []
         for chunk, layout in cells.look_ahead():
+            if "item_id" not in layout.fields:
+                return None
             ids = cells.ids(chunk, header := layout.fields["item_id"])
             texts.append(pl.select(pl.when(~pl.Series(chunk.skipped)).then(ids)).to_series())
-    return frame.originals[header], pl.concat(texts)
+    # The rows of a dump are not the frame's own, and nor are their ids.
+    return (frame.originals[header], pl.concat(texts)) if texts and header in frame.originals else None
 
 
 def _callers_ids(ids: pl.Series, inputs: Inputs) -> Any:
     """Each id as the items or events frame has it, so that the result joins back on that frame."""
     frames = [table for table in (inputs.items, inputs.events) if isinstance(table, GivenFrame)]
     found = []
-    for frame in frames:
-        original, texts = _id_column(frame, inputs.options)
+    for original, texts in filter(None, (_id_column(frame, inputs.options) for frame in frames)):
         firsts = (texts.is_first_distinct() & texts.is_not_null()).arg_true()
         rows = ids.replace_strict(texts.gather(firsts), firsts, default=None, return_dtype=pl.Int64)
         if not rows.has_nulls():

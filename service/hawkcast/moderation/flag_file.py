@@ -9,10 +9,10 @@ from pathlib import Path
 
 import polars as pl
 
-from hawkcast.datasets.read_options import DecimalMark, ReadOptions
+from hawkcast.datasets.read_options import DecimalMark, ReadOptions, print_summary
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk, Notices
-from hawkcast.datasets.reading.headers import fold_name
+from hawkcast.datasets.reading.names import fold_name
 from hawkcast.datasets.reading.numerals import tidy
 from hawkcast.datasets.reading.source import Source
 from hawkcast.errors import InputError, quoted
@@ -37,14 +37,16 @@ def flag_read_options(
     if decimal is not None and decimal.lower() not in _MARKS:
         raise InputError(f"--decimal {quoted(decimal)} is not one of point, comma")
     mark = _MARKS.get((decimal or "").lower())
-    return ReadOptions(tuple(pairs), decimal=mark, encoding=encoding, delimiter=delimiter, limits=limits)
+    return ReadOptions(
+        tuple(pairs), decimal=mark, encoding=encoding, delimiter=delimiter, limits=limits, on_summary=print_summary
+    )
 
 
 class FlagFile:
     """Read again whenever it changes. A bad save keeps the flags that were last read."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self._path, self._options = path, options
+        self._path, self._options = path, replace(options, on_summary=None)
         self._stamp_read = self._stamp()
         self.rows = load_flags(path, options)
         self.caught_up, self.skipped = True, 0
@@ -78,7 +80,7 @@ def load_flags(path: Path, options: ReadOptions) -> dict[str, Flag]:
     named = dict(options.columns)
     # To the reader this is an items file, which needs only ids; the two weights are among its other columns.
     options = replace(options, columns=tuple(pair for pair in options.columns if pair[0] == "item_id"))
-    notices, flags = Notices(options.on_notice), dict[str, Flag]()
+    notices, flags = Notices(options.on_notice, options.on_summary), dict[str, Flag]()
     with ExitStack() as stack:
         cells = CellReader(Source(path, "items", options, stack), notices)
         for chunk, layout in cells.source.chunks(notices):
@@ -86,6 +88,10 @@ def load_flags(path: Path, options: ReadOptions) -> dict[str, Flag]:
             if unused := [quoted(header) for header in layout.others if header not in headers.values()]:
                 for field in (field for field, header in headers.items() if header is None):
                     notices.note(f"{path}: {field} is taken as 1; if it is {' or '.join(unused[:5])}, pass --column")
+            notices.account.say(
+                "Columns", *(f"{quoted(header)} as {field}" for field, header in headers.items() if header)
+            )
+            notices.account.say("Not used", *unused)
             ids = cells.ids(chunk, layout.fields["item_id"])
             probabilities = _probabilities(cells, chunk, headers["probability"])
             severities = _severities(cells, chunk, headers["severity"])

@@ -143,8 +143,7 @@ def test_an_index_supplies_what_the_columns_lack(monkeypatch):
     ):
         assert rows(read(indexed)[0]) == expected
     assert "reading the index as ts" in read(events.set_index("ts").rename_axis(None))[1]
-    with pytest.raises(InputError, match="has no item_id column"):
-        read(events.drop(columns="item_id").set_axis([3, 8]))
+    assert read(events.drop(columns="item_id").set_axis([3, 8]))[0].item_ids == ["item"]
 
 
 def test_column_names_that_are_not_text_or_not_unique():

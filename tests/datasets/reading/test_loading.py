@@ -119,10 +119,10 @@ def test_the_items_file_and_a_create_row_fill_each_others_gaps(tmp_path):
 
 
 def test_ids_that_do_not_join_and_events_outside_an_items_life_are_kept_and_reported(tmp_path):
-    events = "item_id,ts,type\n7,50,view\nx,50,view\n007,4,view\n007,130,view\n1.23457E+18,1,view\n"
+    events = "item_id,ts,type\n7,50,view\nx,50,view\n007,4,view\n007,130,view\ny,1,view\n"
     dataset, notices = load(tmp_path, events, "item_id,created_at,observed_until\n007,10,100\n")
     assert (len(dataset), len(rows(dataset))) == (4, 5)
-    for notice in "though '007' is", "(and 2 more like it)", "6 s before its created_at", "30 s after", "has rounded":
+    for notice in "though '007' is", "(and 2 more like it)", "6 s before its created_at", "30 s after":
         assert notice in notices
 
 
@@ -168,16 +168,6 @@ def test_a_falling_total_is_a_correction_or_a_restart(tmp_path, falling, counts)
     assert dataset.events.counts.tolist() == counts
     assert dataset.events.span_seconds.tolist() == [0, 1, 1, 1, 0]
     assert "the view total of 'a' at ts 2 falls" in notices
-
-
-def test_counts_that_only_rise_suggest_the_flag(tmp_path):
-    def notices(counts):
-        return load(tmp_path, "item_id,ts,type,count\n" + "".join(f"a,{ts},view,{n}\n" for ts, n in enumerate(counts)))[
-            1
-        ]
-
-    assert "pass --cumulative" in notices(range(0, 90, 3))
-    assert notices([5, 9, 4] * 10) == notices([1] * 30) == ""
 
 
 def test_flags_become_read_options():

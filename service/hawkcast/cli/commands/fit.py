@@ -66,7 +66,7 @@ def command(
     from hawkcast.analysis.request import FitRequest, parse_parameters
     from hawkcast.cli.progress import progress_bars
     from hawkcast.cli.terminal import print_beside
-    from hawkcast.datasets.read_options import print_notice
+    from hawkcast.datasets.read_options import print_notice, print_summary
     from hawkcast.datasets.reading import load_dataset
     from hawkcast.library.keywords import read_options
     from hawkcast.settings import load_settings
@@ -88,7 +88,7 @@ def command(
         confidence=confidence,
     )
     check_outputs(request, item, out, plot, inputs=(items, events))
-    dataset = load_dataset(items, events, read_options(reading, load_settings().limits, print_notice))
+    dataset = load_dataset(items, events, read_options(reading, load_settings().limits, print_notice, print_summary))
     with progress_bars() as on_progress:
         analysis = analyse(dataset, request, item, out, on_progress)
     # Results are printed before files are written, so that a failure to write loses nothing.

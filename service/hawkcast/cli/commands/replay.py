@@ -31,7 +31,7 @@ def command(
     """Send item and event files to the events topic."""
     from hawkcast.cli.progress import progress_bars
     from hawkcast.connectors.file_replay import FileReplay
-    from hawkcast.datasets.read_options import print_notice
+    from hawkcast.datasets.read_options import print_notice, print_summary
     from hawkcast.library.keywords import read_options
     from hawkcast.settings import load_settings
 
@@ -39,7 +39,7 @@ def command(
     replay = FileReplay(settings, until_age, shift_to_now, speed)
     try:
         with progress_bars() as on_progress:
-            replay.run(items, events, read_options(reading, settings.limits, print_notice), on_progress)
+            replay.run(items, events, read_options(reading, settings.limits, print_notice, print_summary), on_progress)
     except KeyboardInterrupt:
         if replay.events:
             taken = f"at least {replay.sent:,} of the {replay.events:,} events"

@@ -2,7 +2,7 @@
 
 opening → encodings → delimited, json_rows or parquet → source give chunks of rows, as do frames → source; headers
 finds the fields in them; cells and timestamps read the values; items, events and queries give them meaning; loading
-joins the result.
+joins the result, and has spreading and counters turn periods and running totals into counted events.
 """
 
 from hawkcast.datasets.reading.loading import load_dataset

@@ -11,11 +11,15 @@ from hawkcast.datasets.read_options import DecimalMark
 from hawkcast.datasets.reading.chunk import Chunk, Notices, durations_as_seconds, stop_at
 from hawkcast.datasets.reading.frame_columns import exact_below
 from hawkcast.datasets.reading.headers import Layout
-from hawkcast.datasets.reading.numerals import Readings, read_both_ways, tidy
+from hawkcast.datasets.reading.numerals import Readings, read_both_ways, tidy, written_out
 from hawkcast.datasets.reading.source import Source
-from hawkcast.events.limits import MAX_COUNT
+from hawkcast.events.limits import MAX_COUNT, MAX_FOLLOWERS
 
 SHORTENED_NUMBER = r"\A[0-9][.,][0-9]{1,5}E\+[0-9]{2}\z"
+
+_ROUNDED_ID = r"\A[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}\z"
+# A spreadsheet keeps 15 digits, and writes zeros for the rest.
+_PADDED_ID = r"\A[0-9]{15}0{3,}\z"
 
 
 class CellReader:
@@ -46,10 +50,10 @@ class CellReader:
             typed, ids = ids, unguard(ids)
             padded = (typed != ids) & ~typed.str.starts_with("'")
             self.notices.note_cells(chunk, padded, header, "is read without the spaces around it")
-            if ids.str.contains("E+", literal=True).any():
-                remark = "looks like a long id that a spreadsheet has rounded, so different ids may have become one"
-                self.notices.note_cells(chunk, ids.str.contains(SHORTENED_NUMBER), header, remark)
         sizes, limit = ids.str.len_bytes().fill_null(0), self.options.limits.id_bytes
+        if (rounded := _rounded_ids(ids, sizes)) is not None:
+            problem = "is a long id that a spreadsheet has rounded, so different ids may have become one"
+            self.notices.refuse_cells(chunk, rounded, header, f"{problem}: export them again, with the column as text")
         self.notices.refuse_cells(chunk, sizes > limit, header, f"is longer than the limit of {limit} bytes for an id")
         if required:
             self.notices.refuse_cells(chunk, sizes == 0, header, "is not an id, and every row needs one")
@@ -63,6 +67,9 @@ class CellReader:
             integers = column.cast(pl.Int64, strict=False)
             if integers.count() < column.count():
                 text = tidy(column)
+                if whole or most == MAX_FOLLOWERS:
+                    shown, text = text, written_out(text)
+                    self.notices.note_cells(chunk, text != shown, header, "is a rounded count, and is read in full")
                 blank = column.str.strip_chars() == ""
                 self.notices.note_cells(chunk, text.is_null() & ~blank, header, "is read as an empty cell")
                 column = self.read_numerals(chunk, header, read_both_ways(text), whole)
@@ -107,7 +114,7 @@ class CellReader:
             own: set[DecimalMark] = set()
             others: set[DecimalMark] = set()
             for chunk, layout in self.look_ahead():
-                for name in chunk.cells.keys() - {layout.fields["item_id"], layout.fields.get("author_id")}:
+                for name in chunk.cells.keys() - {layout.fields.get("item_id"), layout.fields.get("author_id")}:
                     text = tidy(chunk.text(name).unique())
                     readings = read_both_ways(text)
                     if name == header:
@@ -119,3 +126,14 @@ class CellReader:
             marks = own or others
             self._decimal_marks[header] = marks.pop() if len(marks) == 1 else None
         return self._decimal_marks[header]
+
+
+def _rounded_ids(ids: pl.Series, sizes: pl.Series) -> pl.Series | None:
+    if ids.str.contains("+", literal=True).any() and (rounded := ids.str.contains(_ROUNDED_ID)).any():
+        return rounded
+    if not (sizes >= 18).any() or not ids.str.ends_with("000").any():
+        return None
+    long = ids.filter(ids.str.contains(r"\A[0-9]{18,}\z")).unique()
+    # One id may end so by chance, and made-up ones such as 1000000000000000000 have zeros earlier too.
+    are_padded = len(long) > 1 and long.str.contains(_PADDED_ID).all() and (long.str.slice(12, 3) != "000").any()
+    return ids.str.contains(_PADDED_ID) if are_padded else None

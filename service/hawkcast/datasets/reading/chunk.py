@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from hawkcast.arrays import Bools, Ints
+from hawkcast.datasets.reading.account import Account
 from hawkcast.errors import InputError, quoted
 
 # Rows to blame: a mask, in which null means no.
@@ -18,6 +19,7 @@ Mask = pl.Series | Bools
 Origin = Path | str
 
 CHUNK_ROWS = 500_000
+_MAX_CELLS = 50_000_000
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Chunk:
     row_word: str = "row"
     untyped: bool = False  # every cell is text, as in CSV
     decimal_point: bool = True  # whether 1.234 is safely a little over one
+    preamble: str = ""  # the lines above the header
     skipped: Bools = field(init=False)
 
     def __post_init__(self) -> None:
@@ -65,7 +68,7 @@ class Chunk:
             header: column.gather(rows) if isinstance(column, pl.Series) else self.values(header, rows)
             for header, column in self.cells.items()
         }
-        return Chunk(self.path, cells, self.rows[rows], self.row_word, self.untyped, self.decimal_point)
+        return Chunk(self.path, cells, self.rows[rows], self.row_word, self.untyped, self.decimal_point, self.preamble)
 
     def place(self, row: int, header: str | None = None) -> str:
         return f"{self.path}, {self.row_word} {self.rows[row]}" + (f", column {quoted(header)}" if header else "")
@@ -73,6 +76,13 @@ class Chunk:
     def describe(self, row: int, header: str, problem: str) -> str:
         cell = self.take(np.array([row])).text(header)[0]
         return f"{self.place(row, header)}: {quoted(cell) if cell else 'an empty cell'} {problem}"
+
+
+def chunk_of_records(path: Origin, records: list[dict[str, Any]], rows: Ints, row_word: str) -> Chunk:
+    keys = dict.fromkeys(key for layout in dict.fromkeys(map(tuple, records)) for key in layout)
+    if len(keys) * len(records) > _MAX_CELLS:
+        raise InputError(f"{path}: the objects have {len(keys):,} different keys, so they are not rows of one table")
+    return Chunk(path, {key: [record.get(key) for record in records] for key in keys}, rows, row_word)
 
 
 def durations_as_seconds(column: pl.Series) -> pl.Series:
@@ -86,10 +96,11 @@ def _as_json(value: Any) -> str:
 
 
 class Notices:
-    """Gathers one notice for each kind of thing that the reader assumed or left out."""
+    """Gathers one notice for each kind of thing that the reader assumed or left out, and an account of the table."""
 
-    def __init__(self, on_notice: Callable[[str], None]) -> None:
-        self._on_notice = on_notice
+    def __init__(self, on_notice: Callable[[str], None], on_summary: Callable[[str], None] | None = None) -> None:
+        self._on_notice, self._on_summary = on_notice, on_summary
+        self.account = Account("")
         self._notices: dict[object, tuple[str, int]] = {}
         self.skip_bad_rows = False
 
@@ -97,6 +108,16 @@ class Notices:
         """Of the notices of one `kind`, the first is shown with a count of the others."""
         first, earlier = self._notices.get(kind or text, (text, 0))
         self._notices[kind or text] = first, earlier + count if kind else 1
+
+    @property
+    def has_summary(self) -> bool:
+        """If so, what the account says needs no notice."""
+        return self._on_summary is not None
+
+    def assume(self, topic: str, meaning: str, notice: str) -> None:
+        self.account.say(topic, meaning)
+        if not self.has_summary:
+            self.note(notice)
 
     def note_cells(self, chunk: Chunk, mask: Mask, header: str, remark: str) -> None:
         if len(rows := _rows_in(mask)):
@@ -115,6 +136,9 @@ class Notices:
         self.note(f"skipped {text}", kind, count)
 
     def flush(self) -> None:
+        if self._on_summary and self.account.name:
+            self._on_summary(self.account.text())
+        self.account = Account("")
         for text, count in self._notices.values():
             self._on_notice(text + (f" (and {count - 1:,} more like it)" if count > 1 else ""))
         self._notices.clear()

@@ -10,12 +10,10 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.read_options import Falling
 from hawkcast.datasets.reading.chunk import Notices
 from hawkcast.errors import quoted
-from hawkcast.events.event import CREATE, READING, ROW_TYPES, EventColumns
+from hawkcast.events.event import READING, ROW_TYPES, EventColumns
 from hawkcast.events.limits import MAX_SPAN_SECONDS
 from hawkcast.state.item_state import TYPES
 
-_SAMPLE_EVENTS = 100_000
-_MIN_RISES_TO_SUSPECT = 10
 _REMARKS = {
     settling.STRAY: "has a time near 1970, so it does not set the item's age and is not taken for traffic",
     settling.BASELINE: "is a first reading with no creation time, so it is in the count but not taken for traffic",
@@ -79,14 +77,3 @@ def _note(dataset: Dataset, rows: Ints, path: str, remark: str, notices: Notices
         what = f"the {of} total" if name == "totals" else f"the {name}"
         item = quoted(dataset.item_ids[events.item[row]])
         notices.note(f"{path}: {what} of {item} at ts {events.ts[row]:.15g} {remark}", remark, len(rows))
-
-
-def look_cumulative(events: EventColumns) -> bool:
-    """Whether counts with no spans mostly rise and hardly ever fall, which counts for separate periods seldom do."""
-    sample = events.take(slice(_SAMPLE_EVENTS))
-    rises = falls = steps = 0
-    for code in range(CREATE):
-        of_type = sample.take(sample.type == code)
-        changes = np.diff(of_type.counts)[np.diff(of_type.item) == 0]
-        rises, falls, steps = rises + (changes > 0).sum(), falls + (changes < 0).sum(), steps + len(changes)
-    return not sample.span_seconds.any() and rises >= max(_MIN_RISES_TO_SUSPECT, 20 * falls, steps / 10)

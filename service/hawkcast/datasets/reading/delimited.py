@@ -17,8 +17,12 @@ from hawkcast.errors import InputError, quoted
 # How many fields a row names.
 HeaderScore = Callable[[Sequence[str]], int]
 
+MAX_ROW_BYTES = 2**20
+
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 60
+_MAX_COLUMNS = 20_000
+_NEXT_TABLE = re.compile(rb"\n(?:[,;\t]*\r?\n)++(#.*|[^0-9\n]+\n)")
 _MAX_COLUMNS_CHECKED = 200
 _DECIMAL_COMMA = re.compile(rb'"-?(?![1-9][0-9]{0,2},[0-9]{3}")[0-9.]+,[0-9]+"')
 
@@ -26,15 +30,17 @@ _DECIMAL_COMMA = re.compile(rb'"-?(?![1-9][0-9]{0,2},[0-9]{3}")[0-9.]+,[0-9]+"')
 def read_delimited(
     blocks: Iterator[bytes], path: Path, delimiter: str | None, score: HeaderScore, notices: Notices
 ) -> Iterator[Chunk]:
-    head = b""
+    head, blocks = b"", _within_limit(blocks, path)
     while head.count(b"\n") + head.count(b"\r") < 2 * _HEADER_SEARCH_LINES and (block := next(blocks, b"")):
         head += block
-    lines = [line.decode() for line in head.splitlines(keepends=True)[:_HEADER_SEARCH_LINES]]
+    lines = _first_lines(head)
     delimiter, row, header_lines, headers = _find_header(lines, path, _given(delimiter), score)
     if above := [line.strip() for line in lines[: row - 1] if line.strip(' \t\r\n,;|"')]:
         notices.note(f"{path}: the header is row {row}; what is above it is left out, starting with {quoted(above[0])}")
 
     blocks = itertools.chain([head[len("".join(lines[:header_lines]).encode()) :]], blocks)
+    if lines[0].startswith("# --"):
+        blocks = _first_table(blocks, path, notices)
     schema = dict.fromkeys(headers, pl.String)
     for block in blocks:
         frame = _parse_strictly(block, delimiter, headers)
@@ -44,7 +50,42 @@ def read_delimited(
         rows = np.arange(row + 1, row + 1 + len(frame))
         row += len(frame)
         decimal_point = delimiter == "," and not (b'"' in block and _DECIMAL_COMMA.search(block))
-        yield Chunk(path, dict(frame.to_dict()), rows, untyped=True, decimal_point=decimal_point)
+        yield Chunk(
+            path, dict(frame.to_dict()), rows, untyped=True, decimal_point=decimal_point, preamble="\n".join(above)
+        )
+
+
+def best_header_score(head: bytes, score: HeaderScore) -> int:
+    """Of any row near the top of a text, with any delimiter."""
+    lines = [line.replace('"', "") for line in head.decode(errors="replace").splitlines()[:_HEADER_SEARCH_LINES]]
+    return max((score(line.split(mark)[:_MAX_COLUMNS_CHECKED]) for line in lines for mark in _DELIMITERS), default=0)
+
+
+def _first_lines(head: bytes) -> list[str]:
+    found = itertools.islice(re.finditer(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", head), _HEADER_SEARCH_LINES)
+    return [line[0].decode() for line in found]
+
+
+def _within_limit(blocks: Iterator[bytes], path: Path) -> Iterator[bytes]:
+    for block in blocks:
+        start = 0
+        while len(block) - start > MAX_ROW_BYTES:
+            stop = start + MAX_ROW_BYTES + 1
+            if not (start := block.rfind(b"\n", start, stop) + 1 or block.rfind(b"\r", start, stop) + 1):
+                raise InputError(
+                    f"{path} has a line that is longer than the limit of {MAX_ROW_BYTES // 2**20} MiB for CSV"
+                )
+        yield block
+
+
+def _first_table(blocks: Iterator[bytes], path: Path, notices: Notices) -> Iterator[bytes]:
+    """A report that starts with comments may hold further tables, each after a blank line."""
+    for block in blocks:
+        if found := _NEXT_TABLE.search(block):
+            notices.note(f"{path}: the tables from {quoted(found[1].decode().strip())} on are left out")
+            yield block[: found.start() + 1]
+            return
+        yield block
 
 
 def _given(delimiter: str | None) -> str | None:
@@ -59,6 +100,8 @@ def _find_header(
 ) -> tuple[str, int, int, list[str]]:
     """The delimiter, the header's row, how many lines it ends after, and its cells."""
     best = None
+    if any(line.count(mark) > _MAX_COLUMNS for line in lines for mark in delimiter or _DELIMITERS if '"' not in line):
+        raise InputError(f"{path} has more than the limit of {_MAX_COLUMNS:,} columns")
     for candidate in delimiter or _DELIMITERS:
         reader = csv.reader(lines, delimiter=candidate, skipinitialspace=True)
         try:
@@ -68,7 +111,12 @@ def _find_header(
         widths = Counter(len(cells) for cells, _ in rows if cells)
         for index, (cells, end) in enumerate(rows):
             if any(cell.strip() for cell in cells):
-                rank = min(score(cells), 2), len(cells) > 1, widths[len(cells)] == max(widths.values()), -index
+                rank = (
+                    min(score(cells[:_MAX_COLUMNS_CHECKED]), 3),
+                    len(cells) > 1,
+                    widths[len(cells)] == max(widths.values()),
+                    -index,
+                )
                 if best is None or rank > best[0]:
                     best = rank, (candidate, index + 1, end, cells)
     if best is None:
@@ -131,9 +179,14 @@ def _parse_leniently(
             raise InputError(
                 f'{place}: a quote is unclosed or out of place ({error}); in quotes, write " as ""'
             ) from None
-        if any(cell.strip() for cell in cells[width:]):
+        if [cell.strip().lower() for cell in cells[width:]] == ["grand total"]:
+            notices.note(f"{place} ({quoted(cells[-1])}) holds no data and is left out")
+            notices.account.left_out_rows += 1
+            cells = []
+        elif any(cell.strip() for cell in cells[width:]):
             advice = f"put quotes around a cell that holds {quoted(delimiter)}, or pass --delimiter"
             notices.refuse(f"{place}: there are {len(cells)} cells but {width} headers; {advice}", "long row")
+            notices.account.left_out_rows += 1
             cells = []
         elif 1 < len(cells) < width:
             notices.note(f"{place}: there are {len(cells)} cells but {width} headers; the rest count as empty", "short")

@@ -16,7 +16,7 @@ from hawkcast.arrays import Floats
 from hawkcast.datasets.formulas import unguard
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk, durations_as_seconds, stop_at
-from hawkcast.datasets.reading.headers import fold_name
+from hawkcast.datasets.reading.names import fold_name
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.decoding import check_event

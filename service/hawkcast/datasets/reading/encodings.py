@@ -1,6 +1,7 @@
 """From bytes in any encoding to blocks of whole UTF-8 lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -10,6 +11,7 @@ from hawkcast.datasets.reading.code_pages import guess_code_page
 from hawkcast.errors import InputError, quoted
 
 BLOCK_BYTES = 8 * 2**20
+MAX_LINE_BYTES = 16 * 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,13 +29,13 @@ def utf8_blocks(file: IO[bytes], path: Path, given: str | None, notices: Notices
         raise InputError(f"{path} is a tar archive: unpack it and name the file or the folder")
     marked = _marked_encoding(head) or (given if given and not _extends_ascii(given) else None)
     if marked is not None:
-        yield from _whole_lines(_transcode(_blocks(head, file), marked, path))
+        yield from _whole_lines(_transcode(_blocks(head, file), marked, path), path)
         return
     if head.count(0, 0, 1024) > 32 or head.startswith((b"ARROW1", b"%PDF", b"\x89PNG")):
-        raise InputError(f"{path} is not CSV, JSON Lines or Parquet")
+        raise InputError(f"{path} is not CSV, JSON Lines or Parquet, nor a workbook")
 
     line, encoding = 1, None
-    for block in _whole_lines(_blocks(head, file)):
+    for block in _whole_lines(_blocks(head, file), path):
         if not block.isascii():
             try:
                 encoding = encoding or _settle_encoding(block, path, line, given, notices)
@@ -98,11 +100,18 @@ def _transcode(blocks: Iterator[bytes], encoding: str, path: Path) -> Iterator[b
         raise InputError(f"{path} is not {encoding} text ({error}): name its encoding with --encoding") from None
 
 
-def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _whole_lines(blocks: Iterator[bytes], path: Path) -> Iterator[bytes]:
+    """A JSON array may be one line of any length, so that is also cut after a closing brace."""
     waiting: list[bytes] = []
+    is_array = None
     for block in blocks:
+        if is_array is None:
+            is_array = re.match(rb"\s*\[\s*[\[{]", block) is not None
         # A carriage return at the very end may be the first half of a line end.
-        if end := block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1:
+        end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1 or (block.rfind(b"}") + 1 if is_array else 0)
+        if sum(map(len, waiting)) + (max(block.find(b"\n"), 0) if end else len(block)) > MAX_LINE_BYTES:
+            raise InputError(f"{path} has a line that is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB")
+        if end:
             yield b"".join([*waiting, block[:end]])
             waiting = []
         waiting.append(block[end:])

@@ -10,7 +10,8 @@ import polars as pl
 from hawkcast.datasets.read_options import ReadOptions, header_of
 from hawkcast.datasets.reading.chunk import CHUNK_ROWS, Chunk
 from hawkcast.datasets.reading.frame_columns import Cells, cells_of, is_categorical, is_pandas
-from hawkcast.datasets.reading.headers import Role, fields_among, fold_name
+from hawkcast.datasets.reading.headers import Role, fields_among
+from hawkcast.datasets.reading.names import fold_name
 from hawkcast.errors import InputError, quoted
 
 _TIME_FIELDS = {"events": "ts", "items": "created_at"}

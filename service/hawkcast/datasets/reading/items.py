@@ -30,6 +30,9 @@ def read_items(cells: CellReader, times: TimeReader) -> dict[str, Description]:
                 "has no created_at column, so ages count from first events; name one with --column created_at=HEADER"
             )
             cells.notices.note(f"{cells.source.path} {remark}")
+        cells.notices.account.say(
+            "Features", *(quoted(h, 30) for h in layout.others if not h.lower().startswith("meta_"))
+        )
         for item_id, item in _describe(cells, times, chunk, layout):
             earlier = items.setdefault(item_id, item)
             if earlier is item:

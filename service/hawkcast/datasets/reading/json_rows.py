@@ -9,7 +9,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hawkcast.datasets.reading.chunk import Chunk, Notices
+from hawkcast.datasets.reading.chunk import Chunk, Notices, chunk_of_records
+from hawkcast.datasets.reading.encodings import MAX_LINE_BYTES
 from hawkcast.errors import InputError
 
 Record = dict[str, Any]
@@ -51,13 +52,17 @@ def read_json_rows(blocks: Iterator[bytes], path: Path, notices: Notices) -> Ite
             try:
                 record, end = _next_record(text, position)
             except (ValueError, RecursionError) as error:
-                cut_off = isinstance(error, json.JSONDecodeError) and error.pos >= len(text.rstrip())
-                if cut_off and (more := next(blocks, b"")):
+                if _is_cut_off(text, error) and (more := next(blocks, b"")):
+                    if len(text) - position > MAX_LINE_BYTES:
+                        limit = (
+                            f"the limit of {MAX_LINE_BYTES // 2**20} MiB: write its rows as an array or as JSON Lines"
+                        )
+                        raise InputError(f"{path}, line {line}: one JSON object is longer than {limit}") from None
                     text, position = text[position:] + _text(more), 0
                     continue
                 reason = "nested too deeply" if isinstance(error, RecursionError) else getattr(error, "msg", error)
                 notices.refuse(f"{path}, line {line}: this is not a valid JSON object ({reason})", "bad JSON")
-                end = text.index("\n", position)
+                end = text.find("\n", position) % (len(text) + 1)
             else:
                 records.append(record)
                 lines.append(line)
@@ -69,6 +74,12 @@ def read_json_rows(blocks: Iterator[bytes], path: Path, notices: Notices) -> Ite
             yield _chunk(path, records, lines)
     if open_arrays:
         notices.refuse(f"{path}: the JSON array is never closed, so the file may be cut short", "bad JSON")
+
+
+def _is_cut_off(text: str, error: Exception) -> bool:
+    if not isinstance(error, json.JSONDecodeError):
+        return False
+    return error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated string")
 
 
 def _text(block: bytes) -> str:
@@ -88,7 +99,4 @@ def _next_record(text: str, position: int) -> tuple[Record, int]:
 
 
 def _chunk(path: Path, records: list[Record], lines: list[int]) -> Chunk:
-    keys = dict.fromkeys(key for layout in dict.fromkeys(map(tuple, records)) for key in layout)
-    if len(keys) * len(records) > 500 * _CHUNK_RECORDS:
-        raise InputError(f"{path}: the objects have {len(keys):,} different keys, so they are not rows of one table")
-    return Chunk(path, {key: [record.get(key) for record in records] for key in keys}, np.array(lines), "line")
+    return chunk_of_records(path, records, np.array(lines), "line")

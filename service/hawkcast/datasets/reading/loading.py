@@ -13,15 +13,20 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Notices
-from hawkcast.datasets.reading.counters import look_cumulative, settle
+from hawkcast.datasets.reading.counters import settle
+from hawkcast.datasets.reading.dates import Zone, to_local
 from hawkcast.datasets.reading.descriptions import Description
 from hawkcast.datasets.reading.events import EventReader
 from hawkcast.datasets.reading.frames import GivenFrame
 from hawkcast.datasets.reading.items import read_items
+from hawkcast.datasets.reading.one_item import ADVICE
+from hawkcast.datasets.reading.running_totals import check_not_totals
 from hawkcast.datasets.reading.source import Source
+from hawkcast.datasets.reading.spreading import repeated_rows, with_periods, with_reading_times
 from hawkcast.datasets.reading.timestamps import TimeReader
-from hawkcast.errors import quoted
+from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import CREATE, READING
+from hawkcast.events.times import FAR_FROM_1970
 from hawkcast.progress import OnProgress, no_progress
 
 
@@ -32,7 +37,7 @@ def load_dataset(
     on_progress: OnProgress = no_progress,
 ) -> Dataset:
     """Listed items come first, in file order. Those known only from events follow, sorted by id."""
-    notices = Notices(options.on_notice)
+    notices = Notices(options.on_notice, options.on_summary)
     with ExitStack() as stack:
         item_cells = CellReader(Source(items, "items", options, stack), notices) if items else None
         event_cells = CellReader(Source(events, "events", options, stack), notices)
@@ -49,14 +54,46 @@ def load_dataset(
     if items is not None:
         undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
         _note_unlisted(undescribed, listed, str(items), str(events), notices)
-    if options.cumulative:
-        dataset.events.type[dataset.events.type < CREATE] += READING
-    elif look_cumulative(dataset.events):
-        notices.note(f"{events}: the counts hardly ever fall; if they are running totals, pass --cumulative")
+    dataset = _with_meaning(dataset, reader, options, str(events), notices)
     dataset = settle(dataset, options.falling, str(events), notices)
     _note_events_out_of_life(dataset, str(events), notices)
+    notices.account.items = len(reader.numbering.numbers) - _count_silent(dataset, listed, reader)
+    _say_range(dataset, reader.clues.zone, notices)
     notices.flush()
     return dataset
+
+
+def _with_meaning(dataset: Dataset, reader: EventReader, options: ReadOptions, path: str, notices: Notices) -> Dataset:
+    """Whether the counts are running totals, those of periods, or those of instants."""
+    events, clues = dataset.events, reader.clues
+    may_be_several = reader.has_ids is False and not options.ignored_columns
+    is_table = clues.is_wide or (clues.stamp == "start" and events.counts.max(initial=0) > 1)
+    if may_be_several and is_table and len(repeated_rows(events)):
+        raise InputError(f"{path} has no item_id column, but several rows for one time: {ADVICE}")
+    if options.cumulative:
+        events.type[events.type < CREATE] += READING
+        return with_reading_times(dataset, clues, options, path, notices)
+    if options.cumulative is None:
+        check_not_totals(events, clues, clues.has_spans or options.period is not None, path, notices)
+    if events.type.max(initial=0) >= READING:
+        notices.account.say("Counts", "the growth of running totals is spread between their readings")
+    return with_periods(dataset, clues, options, path, notices)
+
+
+def _count_silent(dataset: Dataset, listed: Collection[str], reader: EventReader) -> int:
+    """The listed items of which the events file says nothing."""
+    silent = np.flatnonzero(np.diff(dataset.first_event)[: len(listed)] == 0)
+    return sum(item not in reader.creates for item in silent.tolist())
+
+
+def _say_range(dataset: Dataset, zone: Zone, notices: Notices) -> None:
+    if len(ts := dataset.rows.ts):
+        row = int(ts.argmin())
+        first, last = ts[row] - dataset.rows.span_seconds[row], ts.max()
+        shown = to_local(np.array([first, last]), zone).dt.strftime("%Y-%m-%d %H:%M").to_list()
+        text = f"from {shown[0]} to {shown[1]}" + " UTC" * (not zone)
+        text = f"from {first:,.0f} s to {last:,.0f} s" if last < FAR_FROM_1970 else text
+        notices.account.topics["Times"] = {text: None} | notices.account.topics["Times"]
 
 
 def _use_repeated_times(reader: EventReader, path: str, notices: Notices) -> None:
@@ -64,7 +101,8 @@ def _use_repeated_times(reader: EventReader, path: str, notices: Notices) -> Non
     if repeated.varies:
         notices.note(f"{path}: not using {quoted(repeated.header)}, which differs between the rows of one item")
     elif repeated.by_item:
-        notices.note(f"{path}: reading {quoted(repeated.header)} as the time at which each item was created")
+        notice = f"{path}: reading {quoted(repeated.header)} as the time at which each item was created"
+        notices.assume("Columns", f"{quoted(repeated.header)} as created_at", notice)
         for item, created_at in repeated.by_item.items():
             reader.creates.setdefault(item, Description(path, created_at))
 

@@ -7,6 +7,21 @@ import polars as pl
 from hawkcast.datasets.read_options import DecimalMark
 
 _MISSING = ["", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "nat", "<na>", "\\n"]
+_HIDDEN = ["hidden", "private", "disabled", "unavailable", "undefined", "unknown", "--"]
+_FACTORS = {
+    "k": 1e3,
+    "tsd": 1e3,
+    "万": 1e4,
+    "m": 1e6,
+    "mio": 1e6,
+    "亿": 1e8,
+    "億": 1e8,
+    "b": 1e9,
+    "bn": 1e9,
+    "mrd": 1e9,
+}
+# `1,234K` could have decimals or thousands, so it is left to be refused.
+_ABBREVIATED = rf"\A(?<number>-?[0-9]+(?:\.[0-9]+|,[0-9]{{1,2}})?) ?(?<factor>{'|'.join(_FACTORS)})\.?\z"
 _SPACED_THOUSANDS = r"\A[+-]?[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?\z"
 
 
@@ -38,6 +53,15 @@ def tidy(text: pl.Series) -> pl.Series:
     """Plain digits and spaces for their full-width and no-break forms, and null for a word that means no value."""
     text = text.str.normalize("NFKC").str.strip_chars().str.replace("−", "-", literal=True)
     return pl.select(pl.when(~text.str.to_lowercase().is_in(_MISSING)).then(text)).to_series()
+
+
+def written_out(tidy_text: pl.Series) -> pl.Series:
+    """Counts as a page shows them: `1.2K` is 1200, and `hidden` is no value."""
+    lower = tidy_text.str.to_lowercase()
+    parts = lower.str.extract_groups(_ABBREVIATED).struct.unnest()
+    factors = parts["factor"].replace_strict(_FACTORS, default=None, return_dtype=pl.Float64)
+    full = (parts["number"].str.replace(",", ".").cast(pl.Float64) * factors).round().cast(pl.Int64, strict=False)
+    return pl.select(pl.when(~lower.is_in(_HIDDEN)).then(full.cast(pl.String).fill_null(tidy_text))).to_series()
 
 
 def read_both_ways(tidy_text: pl.Series) -> Readings:

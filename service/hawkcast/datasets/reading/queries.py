@@ -30,7 +30,7 @@ class Queries:
 
 
 def load_queries(given: Path | GivenFrame, options: ReadOptions = DEFAULT_OPTIONS) -> Queries:
-    notices = Notices(options.on_notice)
+    notices = Notices(options.on_notice, options.on_summary)
     frames, ages, horizons = [], [np.empty(0)], [np.empty(0)]
     with ExitStack() as stack:
         cells = CellReader(Source(given, "queries", options, stack), notices)

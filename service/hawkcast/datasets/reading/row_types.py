@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hawkcast.datasets.reading.cells import CellReader
 from hawkcast.datasets.reading.chunk import Chunk
-from hawkcast.datasets.reading.headers import fold_name, type_of_word
+from hawkcast.datasets.reading.names import fold_name, type_of_word
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES, EVENT_TYPES, READING, TYPE_CODES, UNDO
 

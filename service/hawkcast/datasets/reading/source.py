@@ -12,17 +12,21 @@ import numpy as np
 import polars as pl
 
 from hawkcast.datasets.read_options import ReadOptions
-from hawkcast.datasets.reading import parquet
+from hawkcast.datasets.reading import nesting, parquet, threads
 from hawkcast.datasets.reading.chunk import Chunk, Notices, Origin
-from hawkcast.datasets.reading.delimited import read_delimited
+from hawkcast.datasets.reading.delimited import best_header_score, read_delimited
 from hawkcast.datasets.reading.encodings import utf8_blocks
 from hawkcast.datasets.reading.frames import GivenFrame
-from hawkcast.datasets.reading.headers import Layout, Role, count_fields, find_layout
+from hawkcast.datasets.reading.headers import Layout, Role, count_fields, fields_among, find_layout
 from hawkcast.datasets.reading.json_rows import looks_like_json, read_json_rows
-from hawkcast.datasets.reading.opening import decompressed, find_parts, open_raw
-from hawkcast.errors import InputError, quoted
+from hawkcast.datasets.reading.names import fold_name
+from hawkcast.datasets.reading.opening import Unpacker, find_parts, open_raw
+from hawkcast.datasets.reading.other_rows import data_rows
+from hawkcast.errors import InputError
 
-_TOTALS = r"(?i)\A(?:(?:grand |sub)?totals?|sum|summe|gesamt|```)\W*\z"
+_SAMPLE_ROWS = 1000
+_HEAD_BYTES = 2**16
+_TOP_SCORE = 4
 
 
 class Source:
@@ -39,32 +43,68 @@ class Source:
         else:
             self.path = path = Path("/dev/stdin") if str(table) == "-" else table
             self._parts = find_parts(path, role)
+            self._unpacker = Unpacker(role, options.sheet if role == "events" else None, self._header_score, stack)
             self._pipe = None if path.is_dir() or path.is_file() else stack.enter_context(open_raw(path))
 
     def chunks(
         self, notices: Notices, on_fraction: Callable[[float], None] = lambda fraction: None
     ) -> Iterator[tuple[Chunk, Layout]]:
+        notices.account.name = str(self.path)
         for index, part in enumerate(self._parts):
             layouts: dict[tuple[str, ...], Layout] = {}
 
             def on_part_fraction(fraction: float, index: int = index) -> None:
                 on_fraction((index + fraction) / len(self._parts))
 
-            for position, chunk in enumerate(self._read(part, notices, on_part_fraction)):
+            for position, chunk in enumerate(self._plain(self._read(part, notices, on_part_fraction), notices)):
                 # A JSON key may be missing from a whole stretch of records.
                 for header in next(iter(layouts), ()):
                     chunk.cells.setdefault(header, [None] * len(chunk))
                 headers = tuple(chunk.cells)
                 if headers not in layouts:
-                    layouts[headers] = find_layout(headers, self.role, chunk.path, self.options)
-                layout = layouts[headers]
-                if layout.assumed:
-                    notices.note(f"{self.path}: reading {', '.join(layout.assumed)}")
-                for header in layout.unnamed:
-                    if chunk.column(header).count():
-                        notices.note(f"{self.path}: a column with no name is left out")
-                yield _data_rows(chunk, layout, position == 0, notices) if chunk.untyped else chunk, layout
+                    layouts[headers] = find_layout(
+                        headers, self.role, chunk.path, self.options, partial(_sample, chunk)
+                    )
+                self._tell(chunk, layout := layouts[headers], notices)
+                chunk = data_rows(chunk, layout, position == 0, notices) if chunk.untyped else chunk
+                yield chunk, layout
+                skipped = int(chunk.skipped.sum())
+                notices.account.rows += len(chunk) - skipped
+                notices.account.left_out_rows += skipped
         on_fraction(1)
+
+    def _tell(self, chunk: Chunk, layout: Layout, notices: Notices) -> None:
+        notices.account.say("Columns", *layout.meanings())
+        if layout.assumed and not notices.has_summary:
+            notices.note(f"{self.path}: reading {', '.join(layout.assumed)}")
+        for choice in layout.choices:
+            notices.note(f"{self.path}: {choice}")
+        if any(chunk.column(header).count() for header in layout.unnamed):
+            notices.note(f"{self.path}: a column with no name is left out")
+
+    def _plain(self, chunks: Iterator[Chunk], notices: Notices) -> Iterator[Chunk]:
+        """Rows out of their envelopes, and a dump of posts as items or events."""
+        needed, dump = "ts" if self.role == "events" else "item_id", None
+        has_own_ids = any(fold_name(field) in ("itemid", "id") for field, _ in self.options.columns)
+        for chunk in chunks:
+            while needed not in fields_among(list(chunk.cells), self.role, self.options):
+                if (inner := nesting.unwrapped(chunk)) is None:
+                    break
+                chunk = inner
+            dump = dump or (None if has_own_ids else threads.dump_of(list(chunk.cells), self.role))
+            if dump:
+                notices.assume("Rows", dump.meaning, f"{self.path}: reading the rows as {dump.meaning}")
+                chunk = threads.as_plain_rows(chunk, dump)
+            elif self.role == "events":
+                nesting.spread_counts(chunk)
+            if chunk.cells or len(chunk) or self.frame:
+                yield chunk
+
+    def _header_score(self, table: IO[bytes]) -> int:
+        head = table.read(_HEAD_BYTES)
+        if head.startswith(parquet.MAGIC) or looks_like_json(head):
+            return _TOP_SCORE  # its fields are not looked for, so nothing is chosen over it
+        return best_header_score(head, partial(count_fields, role=self.role, options=self.options))
 
     def _read(self, part: Path | GivenFrame, notices: Notices, on_fraction: Callable[[float], None]) -> Iterator[Chunk]:
         if isinstance(part, GivenFrame):
@@ -74,7 +114,7 @@ class Source:
             raw: IO[bytes] = self._pipe or stack.enter_context(open_raw(part))
             stack.callback(raw.seek, raw.tell())  # for the reader that this one interrupts
             size = raw.seek(0, 2)
-            file = stack.enter_context(decompressed(raw, part, self.role))
+            file = stack.enter_context(self._unpacker.opened(raw, part, lambda text: notices.note(f"{part}: {text}")))
             is_parquet = file.read(len(parquet.MAGIC)) == parquet.MAGIC
             file.seek(0)
             if is_parquet:
@@ -98,48 +138,6 @@ class Source:
                 yield chunk
 
 
-def _data_rows(chunk: Chunk, layout: Layout, is_first: bool, notices: Notices) -> Chunk:
-    """Without blank rows, repeated headers, a row of units and rows of totals."""
-    id_header = layout.fields["item_id"]
-    time_header = next((layout.fields[f] for f in ("ts", "created_at", "age_seconds") if f in layout.fields), id_header)
-    ids, times = chunk.column(id_header), chunk.column(time_header)
-    # A time that starts with a digit clears nearly every row at little cost.
-    suspect = times.is_null() | (times < "0") | (times >= ":") | ids.is_null()
-    ends_with_sums = _ends_with_sums(ids, times)
-    suspects = (suspect.scatter(len(chunk) - 1, True) if ends_with_sums else suspect).arg_true().to_numpy()
-    if not len(suspects):
-        return chunk
-    cells = pl.DataFrame(
-        {h: chunk.column(h).gather(suspects).str.strip_chars(" \t\xa0\ufeff\x1a") for h in chunk.cells}
-    )
-    cells = cells.select(pl.all().replace("", None))
-    column = [pl.nth(position) for position in range(cells.width)]
-    item_id, time = (column[cells.columns.index(header)] for header in (id_header, time_header))
-    first = pl.coalesce(column)
-    if layout.spare_time is not None:
-        time = time.fill_null(column[cells.columns.index(layout.spare_time)])
-    undated = time.is_null() | time.str.contains(_TOTALS) | ends_with_sums
-    has_digit = pl.any_horizontal(cell.str.contains("[0-9]") for cell in column).fill_null(False)
-    kinds = cells.select(
-        blank=first.is_null(),
-        header=(item_id == id_header) & (time == time_header) & (cells.width > 1),
-        totals=first.str.contains(_TOTALS) & undated,
-        units=pl.lit(pl.Series(suspects == 0)) & is_first & item_id.is_null() & ~has_digit & first.is_not_null(),
-        first=first,
-    )
-    keep = np.ones(len(chunk), np.bool_)
-    for kind, what in (("blank", ""), ("header", "the header again"), ("totals", "no data"), ("units", "units")):
-        found = kinds[kind].arg_true().to_numpy()
-        keep[suspects[found]] = False
-        if what and len(found):
-            start = quoted(kinds["first"][int(found[0])])
-            notices.note(f"{chunk.place(suspects[found[0]])} ({start}) holds {what} and is left out", kind, len(found))
-    return chunk if keep.all() else chunk.take(np.flatnonzero(keep))
-
-
-def _ends_with_sums(ids: pl.Series, times: pl.Series) -> bool:
-    """A spreadsheet's row of totals may add up even the times."""
-    if len(ids) < 3 or not ids.tail(1).str.contains(_TOTALS).any():
-        return False
-    numbers = times.cast(pl.Float64, strict=False).to_numpy()
-    return bool(np.isclose(np.nansum(numbers[:-1]), numbers[-1]))
+def _sample(chunk: Chunk, header: str) -> pl.Series:
+    cells = chunk.take(np.arange(min(len(chunk), _SAMPLE_ROWS))).text(header)
+    return cells.str.strip_chars().replace("", None).drop_nulls()
