@@ -100,6 +100,18 @@ def has_scored_growth(stack):
     return [len(stack.query(f"{gain} > 0")) for gain in gains] == [1, 2]
 
 
+def moderate(stack):
+    """Of three flags that are 100 seconds old, one is kept and one removed."""
+    api, flagged_at = stack.apis[0], time.time() - 100
+    flags = [{"item_id": item_id, "type": "flag", "ts": flagged_at} for item_id in ("p1", "p2", "p3")]
+    outcomes = {"p1": "kept", "p2": "removed"}
+    resolutions = [{"item_id": item_id, "type": "resolve", "outcome": outcome} for item_id, outcome in outcomes.items()]
+    for events in flags, resolutions:
+        assert stack.http.post(f"{api}/v1/events?wait=true", json=events).json()["counted"]
+        assert stack.http.delete(f"{api}/v1/items?item_id=never-seen").status_code == 202
+        stack.wait_for_scrapes()
+
+
 def freeze_redis_briefly(stack):
     process, api = stack.containers["redis"][0].child.process, stack.containers["api"][0]
     with frozen(process):
@@ -128,6 +140,7 @@ def stack(tmp_path_factory):
         eventually(lambda: bool(stack.query("sum(increase(hawkcast_scored_forecasts_total[10m])) > 0")))
         eventually(lambda: has_scored_growth(stack))
         eventually(lambda: stack.values("sum(hawkcast_events_total)") == [ITEMS * stack.rounds_sent])
+        moderate(stack)
         stack.wait_for_scrapes()
         eventually(lambda: stack.values("sum(hawkcast_lag_messages)") == [0])
         yield stack
@@ -172,6 +185,16 @@ def test_panels_add_up_over_replicas(stack):
     assert shown("quality/Bundle in use") == [4]
     shares = "Interval coverage", "Forecast too low", "Forecast too high"
     assert stack.values(" + ".join(f"({queries(f'quality/{name}')[0]})" for name in shares)) == [pytest.approx(1)]
+
+
+def test_the_moderation_row_counts_each_flag_and_review_once(stack):
+    def shown(name):
+        return stack.values(queries(f"quality/{name}")[0])
+
+    eventually(lambda: shown("Open flags") == [1] and stack.values("sum(hawkcast_reviews_total)") == [2])
+    assert shown("Reviews") == pytest.approx([1, 1], rel=0.4)  # Prometheus extrapolates
+    assert 60 <= shown("Time to review")[0] <= 300
+    assert shown("Prevented views, estimated")[0] > 0
 
 
 def test_every_metric_is_exported_and_every_alert_selects_real_series(stack):
