@@ -22,6 +22,8 @@ _AUTHOR = operation("write", content(ref(Erased), {"erasing": "author"}), status
 
 def add_routes(app: FastAPI, backends: Backends) -> None:
     settings, store = backends.settings, backends.store
+    # At zero from the start, so that the first rise shows.
+    erased_items, erased_authors = metrics.ERASURES.labels("item"), metrics.ERASURES.labels("author")
 
     def lasting_list() -> ErasureLog:
         if backends.erasure_log is None:
@@ -41,7 +43,7 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         item_id, erasure_log = read_id(request, "item_id").encode(), lasting_list()
         await erase_item(store, item_id)
         await erasure_log.append([item_erasure(item_id)])
-        metrics.ERASURES.labels("item").inc()
+        erased_items.inc()
         return json_response(Erased("item"), 202)
 
     @app.delete("/v1/authors", tags=["Moderation"], status_code=202, openapi_extra=_AUTHOR)
@@ -50,5 +52,5 @@ def add_routes(app: FastAPI, backends: Backends) -> None:
         author, erasure_log = id_hash(read_id(request, "author_id")), lasting_list()
         await erase_author(store, author)
         await erasure_log.append([Erasure(author_mark(author))])
-        metrics.ERASURES.labels("author").inc()
+        erased_authors.inc()
         return json_response(Erased("author"), 202)
