@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without compiled files, every start takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check docs model faults bench install
+.PHONY: demo test check docs model faults bench ozone install
 
 demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags with ARGS="--port 8080".
 	@exec $(BIN)/hawkcast demo $(ARGS)
@@ -30,6 +30,19 @@ faults: install
 
 bench: install
 	UV=$(abspath $(UV)) $(BIN)/python -m load_tests.bench $(ARGS)
+
+# The connector's tests against the real Ozone. It listens on every interface, so it gets a network of its own.
+OZONE_DIR ?= $(HOME)/.cache/hawkcast/ozone
+POSTGRES_BIN ?= $(shell pg_config --bindir)
+OWN_NETWORK = unshare --net $(if $(filter 0,$(shell id -u)),,--map-current-user --keep-caps)
+ozone: install $(OZONE_DIR)/.installed
+	TEST_OZONE_DIR=$(abspath $(OZONE_DIR)) TEST_POSTGRES_BIN=$(POSTGRES_BIN) $(OWN_NETWORK) \
+		sh -c 'ip link set lo up && exec "$$@"' sh $(BIN)/pytest tests/connectors/ozone $(ARGS)
+
+$(OZONE_DIR)/.installed: tests/connectors/ozone/network/package.json
+	mkdir -p $(@D) && cp $< $(@D) && cd $(@D) && npm install --engine-strict --ignore-scripts --no-audit --no-fund
+	cd $(@D) && npm_config_build_from_source=true npm rebuild better-sqlite3
+	@touch $@
 
 install: .venv/.development
 

@@ -17,6 +17,7 @@ GROUPS = [
     ("tests/cli/",),
     ("tests/worker/test_pipeline.py",),
     ("tests/alerts/",),
+    ("tests/connectors/ozone/",),
     ("tests/datasets/",),
     ("tests/moderation/",),
     ("tests/client/",),

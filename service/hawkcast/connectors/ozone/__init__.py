@@ -1,0 +1,1 @@
+"""Ozone, the moderation service of Bluesky and other AT Protocol apps."""
