@@ -13,6 +13,7 @@ from aiokafka.admin import NewPartitions, RecordsToDelete
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.topics import _wait_until_ready, ensure_topics
 from hawkcast.connectors.exporting import export
+from hawkcast.connectors.topic_reader import topic_reader
 from hawkcast.errors import InputError, Unavailable
 from hawkcast.events.event import ROW_TYPES
 from hawkcast.learning.event_rows import ROW
@@ -23,6 +24,7 @@ from hawkcast.store.starts import fix_start
 from tests.support.files import described, load
 from tests.support.inputs import COUNTERS, SEGMENT, TEN_O_CLOCK, change, create_topic, send_to, track, with_inputs
 from tests.support.registry import AVRO_VIEWS, SchemaRegistry
+from tests.support.servers import Kafka
 from tests.support.topics import admin_client, produce
 
 
@@ -187,3 +189,24 @@ async def test_an_export_of_nothing_says_why(embedded_pair, isolated, tmp_path):
     await send_to(settings, topic, [track("Signed Up")])
     with pytest.raises(InputError, match="no input gives any"):
         await exported(settings, tmp_path)
+
+
+async def test_neither_brings_back_a_deleted_input(production_tools, embedded_pair, isolated, tmp_path):
+    with Kafka(tmp_path, properties={"auto.create.topics.enable": "true"}) as kafka:
+        settings = with_inputs(isolated(embedded_pair | {"kafka": kafka.address}), tracks=SEGMENT)
+        await create_topic(settings, topic := settings.inputs[0].topic)
+        async with (
+            follower_of(settings) as (follower, _),
+            topic_reader(settings) as reader,
+            admin_client(settings) as admin,
+        ):
+            await follower.advance(0)
+            await reader.held([topic])
+            await admin.delete_topics([topic])
+            while topic in await admin.list_topics():
+                await asyncio.sleep(0.05)
+            for one in follower, reader:
+                await one._consumer._client.force_metadata_update()
+            # The broker takes requests in order, so it would have made that topic before this one.
+            await create_topic(settings, "later")
+            assert topic not in await admin.list_topics()

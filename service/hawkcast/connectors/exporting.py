@@ -151,7 +151,7 @@ async def _stretches(settings: Settings, reader: TopicReader, on_notice: Callabl
     starts = await _starts(settings, held, on_notice)
     for topic in topics:
         if not (own := [tp for tp in held if tp.topic == topic]):
-            on_notice(f"left out the topic {topic}, which Kafka does not have")
+            on_notice(f"left out the topic {topic}, which Kafka does not have or does not allow")
         elif expired := sum(max(held[tp].start - starts.get(tp, 0), 0) for tp in own):
             on_notice(f"Kafka has already deleted the first {expired:,} message(s) of {topic}")
     return {tp: range(max(offsets.start, starts.get(tp, 0)), offsets.stop) for tp, offsets in held.items()}

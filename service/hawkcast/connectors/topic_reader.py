@@ -8,7 +8,13 @@ from contextlib import asynccontextmanager
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
 
-from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options, stop_consumer
+from hawkcast.broker.connection import (
+    CONNECT_TIMEOUT_SECONDS,
+    broker_errors,
+    client_options,
+    never_create_topics,
+    stop_consumer,
+)
 from hawkcast.errors import InputError
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
@@ -37,6 +43,7 @@ async def topic_reader(settings: Settings) -> AsyncIterator["TopicReader"]:
         with broker_errors(settings):
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
                 await consumer.start()
+        never_create_topics(consumer._client)
         yield TopicReader(settings, consumer)
     finally:
         await stop_consumer(consumer)
@@ -51,7 +58,6 @@ class TopicReader:
         consumer = self._consumer
         with broker_errors(self._settings):
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-                # Asking for all topics, since asking for these might create them.
                 numbers_of = (await consumer._client.fetch_all_metadata()).partitions_for_topic
                 partitions = [TopicPartition(one, number) for one in topics for number in sorted(numbers_of(one) or ())]
                 if not partitions:

@@ -14,7 +14,13 @@ from contextlib import asynccontextmanager, suppress
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
-from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options, stop_consumer
+from hawkcast.broker.connection import (
+    CONNECT_TIMEOUT_SECONDS,
+    broker_errors,
+    client_options,
+    never_create_topics,
+    stop_consumer,
+)
 from hawkcast.broker.identity import MissingTopic, TopicIds
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.events.decoding import decode_message
@@ -51,6 +57,7 @@ async def following(settings: Settings, target: str, saved: SavedSample) -> Asyn
         with broker_errors(settings):
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
                 await consumer.start()
+        never_create_topics(consumer._client)
         yield Follower(settings, saved, consumer, topic_ids)
     finally:
         await stop_consumer(consumer)
@@ -139,14 +146,10 @@ class Follower:
 
     async def _present_logs(self) -> dict[str, str]:
         """The id of each topic that exists. At least one must."""
-        log_ids, missing = dict[str, str](), list[MissingTopic]()
-        for topic in self._places:
-            try:
-                log_ids[topic] = await self._topic_ids.of(topic)
-            except MissingTopic as error:
-                missing.append(error)
-        if not log_ids:
-            raise missing[0]
+        found = await self._topic_ids.of_each(list(self._places))
+        log_ids = {topic: log_id for topic in self._places if isinstance(log_id := found[topic], str)}
+        if not log_ids and isinstance(missing := found[self._settings.events_topic], MissingTopic):
+            raise missing
         return log_ids
 
     async def _assign(self, lost: set[TopicPartition] | None = None) -> None:
@@ -163,7 +166,7 @@ class Follower:
         if partitions == self._partitions and log_ids == self._log_ids and lost is None:
             return
         for topic in (self._log_ids or self._places).keys() - log_ids.keys():
-            log.warning("Kafka has no topic %s; the learner reads the others until it appears", topic)
+            log.warning("the topic %s is missing or not allowed; the learner reads the others meanwhile", topic)
         self._partitions, self._log_ids = partitions, log_ids
         self._changes += 1
         self._consumer.assign(partitions)
