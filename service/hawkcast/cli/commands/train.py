@@ -90,6 +90,6 @@ def _print_summary(bundle: "Bundle", out: Path) -> None:
     else:
         print(f"Too few items were tracked well beyond {last} to check longer horizons, so those are kept low.")
     if training.starter_share:
-        print(f"The medians lean {training.starter_share:.0%} on the starter, which improved them on held-out items.")
+        print(f"The medians lean {training.starter_share:.0%} on the starter, which steadies them where data is thin.")
     print("What matters: " + ", ".join(f"{group} {share:.0%}" for group, share in training.importance.items()))
     print(f"Wrote {bundle.name} to {out}, from {training.rows:,} rows of {training.items:,} items.")
