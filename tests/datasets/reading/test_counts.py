@@ -144,6 +144,12 @@ def test_ids_that_only_resemble_rounded_ones_are_kept(tmp_path):
         assert load(tmp_path, "id,ts,type\n" + "".join(f"{item},1,view\n" for item in ids))[0].item_ids == list(ids)
 
 
+def test_ids_that_differ_only_in_case_are_two_items_with_a_notice(tmp_path):
+    dataset, notices = load(tmp_path, "id,ts,type\nintro,1,view\nINTRO,2,view\noutro,3,view\n")
+    assert len(dataset) == 3
+    assert "'INTRO' and 'intro' look alike" in notices
+
+
 def test_a_file_with_no_id_is_one_item(tmp_path):
     text = "Date,Weekday,Views,Watch time\n2025-01-01,Wed,9,0:12\n2025-01-02,Thu,4,0:07\n"
     assert load(tmp_path, saved(tmp_path, "launch.csv", text))[0].item_ids == ["launch"]

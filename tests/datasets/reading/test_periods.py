@@ -44,6 +44,9 @@ def edges(folder, header, *times, **options):
         ("date", ["2024-01-31", "2024-02-29", "2024-03-31"], "2024-01-01", "2024-04-01"),
         ("ts", ["2024-03-01T00:00Z", "2024-04-01T00:00Z"], "2024-02-01", "2024-04-01"),
         ("date", ["2024-01-01", "2024-04-01", "2024-07-01"], "2024-01-01", "2024-10-01"),
+        ("week", ["2024-01-05", "2024-01-08", "2024-01-15"], "2024-01-05", "2024-01-22"),
+        ("date", ["2024-01-25", "2024-02-01", "2024-03-01", "2024-04-01"], "2024-01-25", "2024-05-01"),
+        ("date", ["2024-01-01 23:59:59", "2024-01-02 23:59:59"], "2023-12-31 23:59", "2024-01-02 23:59"),
         ("month", ["2024-02"], "2024-02-01", "2024-03-01"),
         ("Year month", [202401, 202402], "2024-01-01", "2024-03-01"),
         ("Month", ["Jan 2024", "February 2024"], "2024-01-01", "2024-03-01"),
@@ -69,6 +72,8 @@ def test_days_and_months_follow_the_clocks(tmp_path):
     assert edges(tmp_path, "date", *with_offsets) == expected
     months = edges(tmp_path, "date", "2024-02-01", "2024-03-01", timezone="Europe/Paris")
     assert months == ["2024-01-31 23:00", "2024-02-29 23:00", "2024-03-31 22:00"]
+    hours = edges(tmp_path, "hour", *(f"2024-11-03 0{hour}:00" for hour in (0, 1, 1, 2)), timezone="America/New_York")
+    assert hours == [f"2024-11-03 0{hour}:00" for hour in range(4, 9)]
     no_midnight = edges(tmp_path, "date", "2024-09-07", "2024-09-08", timezone="America/Santiago")
     assert no_midnight == ["2024-09-07 04:00", "2024-09-08 04:00", "2024-09-09 03:00"]
 
@@ -188,7 +193,11 @@ def test_a_number_is_not_taken_for_a_date(tmp_path):
         load(tmp_path, table("day", 1, 2, 3))
     dataset, _ = load(tmp_path, table("day", 1, 2, 3), time_format="days")
     assert [row[2:5] for row in rows(dataset)] == [(86400 * (n + 2), COUNTS[n], 86400) for n in range(3)]
-    assert "read as seconds from 0" in load(tmp_path, table("time", 1, 2, 3))[1]
+    for header in "time", "Time (hours)":
+        with pytest.raises(InputError, match="--time-format days or hours"):
+            load(tmp_path, table(header, 1, 2, 3))
+    assert "read as seconds from 0" in load(tmp_path, table("time", 1, 20, 35))[1]
+    assert spans(load(tmp_path, "Day,Time (min),Views\n2024-01-01,3,9\n")[0]) == [("2024-01-01", "2024-01-02", 9)]
 
 
 @pytest.mark.parametrize(("short", "year"), [("99", 1999), ("70", 1970), ("69", 2069), ("05", 2005)])

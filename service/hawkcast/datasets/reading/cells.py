@@ -131,9 +131,13 @@ class CellReader:
 def _rounded_ids(ids: pl.Series, sizes: pl.Series) -> pl.Series | None:
     if ids.str.contains("+", literal=True).any() and (rounded := ids.str.contains(_ROUNDED_ID)).any():
         return rounded
-    if not (sizes >= 18).any() or not ids.str.ends_with("000").any():
+    if not (sizes >= 18).any():
         return None
-    long = ids.filter(ids.str.contains(r"\A[0-9]{18,}\z")).unique()
+    # One long id with all its digits clears the column, and one is nearly always near the top.
+    for part in ids.head(100), ids:
+        long = part.filter(part.str.contains(r"\A[0-9]{18,}\z")).unique()
+        if not long.str.contains(_PADDED_ID).all() or not ids.str.ends_with("000").any():
+            return None
     # One id may end so by chance, and made-up ones such as 1000000000000000000 have zeros earlier too.
-    are_padded = len(long) > 1 and long.str.contains(_PADDED_ID).all() and (long.str.slice(12, 3) != "000").any()
+    are_padded = len(long) > 1 and (long.str.slice(12, 3) != "000").any()
     return ids.str.contains(_PADDED_ID) if are_padded else None

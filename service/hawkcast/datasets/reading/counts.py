@@ -36,6 +36,8 @@ def counts_by_column(cells: CellReader, chunk: Chunk, layout: Layout) -> list[Se
     series, totals = [], dict[int, Floats]()
     for header, counts in columns.items():
         code = TYPE_CODES[layout.counts[header]]
+        if cells.notices.has_summary:
+            cells.notices.note_cells(chunk, np.isnan(counts) & ~chunk.skipped, header, "gives no count")
         if not cumulative:
             series += _with_corrections(cells, chunk, header, (np.full(len(chunk), code, np.uint8), counts))
             continue

@@ -8,7 +8,7 @@ from typing import Literal
 from hawkcast.datasets.read_options import ReadOptions
 from hawkcast.datasets.reading.chunk import Origin
 from hawkcast.datasets.reading.count_columns import Sample, counted_type_of, guess_counts
-from hawkcast.datasets.reading.names import fold_name, folded, type_of_word, without_remark, words_in
+from hawkcast.datasets.reading.names import fold_name, folded, has_unit, type_of_word, without_remark, words_in
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import COUNTED_TYPES
 
@@ -223,7 +223,7 @@ def _matches(headers: Sequence[str], names: set[str], name: str) -> list[str]:
 
 
 def _is_among(header: str, names: set[str]) -> bool:
-    return fold_name(header) in names or fold_name(without_remark(header)) in names
+    return fold_name(header) in names or (fold_name(without_remark(header)) in names and not has_unit(header))
 
 
 def _claim(layout: Layout, name: str, matches: list[str], path: Origin) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from hawkcast.arrays import Floats
 from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.read_options import DEFAULT_OPTIONS, ReadOptions
 from hawkcast.datasets.reading.cells import CellReader
@@ -51,6 +52,7 @@ def load_dataset(
     _use_repeated_times(reader, str(events), notices)
     unlisted = sorted(list(reader.numbering.numbers)[len(listed) :])
     dataset = _join(listed, unlisted, reader, notices)
+    _note_lookalikes(unlisted, str(events), notices)
     if items is not None:
         undescribed = [item_id for item_id in unlisted if reader.numbering.numbers[item_id] not in reader.creates]
         _note_unlisted(undescribed, listed, str(items), str(events), notices)
@@ -70,6 +72,9 @@ def _with_meaning(dataset: Dataset, reader: EventReader, options: ReadOptions, p
     is_table = clues.is_wide or (clues.stamp == "start" and events.counts.max(initial=0) > 1)
     if may_be_several and is_table and len(repeated_rows(events)):
         raise InputError(f"{path} has no item_id column, but several rows for one time: {ADVICE}")
+    if clues.is_wide and clues.header != "ts" and not options.time_format and _are_numbered(events.ts):
+        advice = "say what it counts with --time-format days or hours, or unix for seconds"
+        raise InputError(f"{path}: {quoted(clues.header)} goes up in ones, so it may not be in seconds: {advice}")
     if options.cumulative:
         events.type[events.type < CREATE] += READING
         return with_reading_times(dataset, clues, options, path, notices)
@@ -78,6 +83,21 @@ def _with_meaning(dataset: Dataset, reader: EventReader, options: ReadOptions, p
     if events.type.max(initial=0) >= READING:
         notices.account.say("Counts", "the growth of running totals is spread between their readings")
     return with_periods(dataset, clues, options, path, notices)
+
+
+def _are_numbered(ts: Floats) -> bool:
+    if not 0 < ts.max(initial=0) < FAR_FROM_1970:
+        return False
+    steps = np.diff(np.unique(ts))
+    return len(steps) > 0 and bool((steps == 1).all())
+
+
+def _note_lookalikes(item_ids: list[str], path: str, notices: Notices) -> None:
+    ids = pl.Series(item_ids, dtype=pl.String)
+    loose = ids.str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .")
+    if len(again := (~loose.is_first_distinct()).arg_true()):
+        first, second = map(quoted, ids.filter(loose == loose[again[0]]).head(2))
+        notices.note(f"{path}: {first} and {second} look alike, but are two items", "look alike", len(again))
 
 
 def _count_silent(dataset: Dataset, listed: Collection[str], reader: EventReader) -> int:

@@ -15,6 +15,7 @@ _TYPE_WORDS = {
     "totals": "totals",
 }
 _TYPE_OF_WORD = {word + s: name for name, words in _TYPE_WORDS.items() for word in words.split() for s in ("", "s")}
+_UNIT = re.compile(r"(?i)(?:in )?(?:ms|s|h|d|(?:sec|second|min|minute|hr|hour|day)s?)")
 _REMARK = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*\Z")
 
 
@@ -35,6 +36,11 @@ def words_in(header: str) -> list[str]:
 def remark_in(header: str) -> str:
     """`UTC` in `Date (UTC)`."""
     return found[1] if (found := _REMARK.search(header)) else ""
+
+
+def has_unit(header: str) -> bool:
+    """`Time (min)` is most likely a duration."""
+    return _UNIT.fullmatch(remark_in(header)) is not None
 
 
 def without_remark(header: str) -> str:

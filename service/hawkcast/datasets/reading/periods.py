@@ -30,6 +30,11 @@ def infer_period(events: EventColumns, clues: Clues, path: str) -> Period | None
     gaps, named, is_dated = _gaps(events), clues.named_period, clues.stamp == "start"
     if named and (clues.granularity or named.mean_seconds > DAY) and (gaps > (1 - SLACK) * named.mean_seconds).all():
         return named
+    if is_dated and (longer := _after_partial_first(events, clues)):
+        return longer
+    if named and named.mean_seconds > DAY:
+        problem = f"{quoted(clues.header)} is named for a {named}, but some rows are less than one apart"
+        raise InputError(f"{path}: {problem}: say what a row covers with --period")
     if not len(gaps):
         return (named or finest_period(events.ts, clues.zone)) if is_dated else None
     if gaps.min() > 27 * DAY and (months := _months_apart(events, gaps, clues.zone)):
@@ -73,6 +78,20 @@ def _gaps(events: EventColumns) -> Floats:
     """The seconds between each item's distinct times."""
     gaps = np.diff(events.ts)
     return np.asarray(gaps[(np.diff(events.item) == 0) & (gaps > 0)])
+
+
+def _after_partial_first(events: EventColumns, clues: Clues) -> Period | None:
+    """Weeks or months, where each item's first row is dated with the day in that period on which the report starts."""
+    first_ts = events.ts[np.searchsorted(events.item, events.item)]
+    later = events.take(events.ts > first_ts)
+    gaps, is_second = _gaps(later), np.diff(later.item, prepend=-1) != 0
+    if len(gaps) < (1 if clues.named_period else 2) or gaps.min() < WEEK - HOUR:
+        return None
+    first_gaps = (events.ts - first_ts)[events.ts > first_ts][is_second]
+    if gaps.min() > 27 * DAY and _months_apart(later, gaps, clues.zone) == 1:
+        return PERIODS["month"] if first_gaps.max() <= 31 * DAY + HOUR else None
+    are_weeks = (abs(gaps - WEEK) <= HOUR).all() and first_gaps.max() <= WEEK + HOUR
+    return PERIODS["week"] if are_weeks else None
 
 
 def _is_regular(gaps: Floats) -> bool:

@@ -10,16 +10,17 @@ from hawkcast.datasets.dataset import Dataset
 from hawkcast.datasets.read_options import NO_PERIOD, PERIODS, Period, ReadOptions, Stamp
 from hawkcast.datasets.reading.chunk import Notices
 from hawkcast.datasets.reading.clues import Clues
-from hawkcast.datasets.reading.dates import Zone
+from hawkcast.datasets.reading.dates import Zone, to_local
 from hawkcast.datasets.reading.names import words_in
 from hawkcast.datasets.reading.periods import SLACK, are_month_ends, finest_period, infer_period, moved
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.event import CREATE, READING, UNDO, EventColumns
-from hawkcast.events.times import DAY, format_duration
+from hawkcast.events.times import DAY, HOUR, format_duration
 
 # Beyond this the empty periods stay silences, which forecast nearly the same and take no memory.
 _MAX_ZEROS = 5_000_000
 _MIN_ITEMS_FOR_A_LIST = 3
+_SAMPLE_ROWS = 1000
 
 
 def with_periods(dataset: Dataset, clues: Clues, options: ReadOptions, path: str, notices: Notices) -> Dataset:
@@ -31,6 +32,12 @@ def with_periods(dataset: Dataset, clues: Clues, options: ReadOptions, path: str
         return dataset
     are_single = not clues.is_wide and rows.counts.min() == rows.counts.max() == 1
     period, stamp = options.period or _period_of(rows, clues, are_single, path), options.stamp or clues.stamp
+    if (
+        period
+        and not options.stamp
+        and (to_local(rows.ts[:_SAMPLE_ROWS], clues.zone).dt.strftime("%R") == "23:59").all()
+    ):
+        stamp = "end"
     if period is None or period == NO_PERIOD:
         if options.stamp and period is None:
             raise InputError(f"{path}: --stamp needs periods, but the rows are at no regular times: pass --period")
@@ -40,7 +47,11 @@ def with_periods(dataset: Dataset, clues: Clues, options: ReadOptions, path: str
         return dataset
 
     is_period = (rows.type < READING) & (rows.span_seconds == 0)
-    events, stamp = _stamped(rows.take(is_period), period, stamp, clues, options)
+    events = (
+        _with_repeated_hour(rows.take(is_period), clues.zone) if period == PERIODS["hour"] else rows.take(is_period)
+    )
+    if ends_with_day := _ends_with_its_day(events, period, stamp, clues, options):
+        events, stamp = events._replace(ts=moved(events.ts, 1, PERIODS["day"], clues.zone)), "end"
     starts, ends = _edges(events, period, stamp, clues.zone, path)
     covered = _covering(events, starts, ends, dataset.created_at)
     zeros = covered.take(slice(0)) if are_single else _zeros(dataset, covered, starts, period, clues.zone)
@@ -49,7 +60,7 @@ def with_periods(dataset: Dataset, clues: Clues, options: ReadOptions, path: str
     parts = rows.take(~is_period), covered.take(~unborn), zeros
     joined = EventColumns._make(np.concatenate([part[n] for part in parts]) for n in range(len(rows)))
 
-    edge = f"{stamp}s at" if np.array_equal(events.ts, rows.ts[is_period]) else "ends with"
+    edge = "ends with" if ends_with_day else f"{stamp}s at"
     meaning = f"a row covers the {period} that {edge} its {quoted(clues.header)}"
     notices.assume("Counts", meaning, f"{path}: {meaning}; if that is wrong, pass --period or --stamp")
     if len(zeros.ts):
@@ -94,26 +105,35 @@ def _period_of(rows: EventColumns, clues: Clues, are_single: bool, path: str) ->
     return infer_period(rows, clues, path)
 
 
-def _stamped(
-    events: EventColumns, period: Period, stamp: Stamp, clues: Clues, options: ReadOptions
-) -> tuple[EventColumns, Stamp]:
+def _with_repeated_hour(events: EventColumns, zone: Zone) -> EventColumns:
+    """Of two rows for the hour that comes twice as clocks go back, the second is for its second time."""
+    if not isinstance(zone, str) or not len(again := repeated_rows(events)):
+        return events
+    twice = to_local(events.ts[again], zone) == to_local(events.ts[again] + HOUR, zone)
+    events.ts[again[twice.to_numpy()]] += HOUR
+    return events.take(np.lexsort((events.ts, events.item)))
+
+
+def _ends_with_its_day(events: EventColumns, period: Period, stamp: Stamp, clues: Clues, options: ReadOptions) -> bool:
     """A month under its last date, or a week ending on a date, includes that day."""
     is_ending = clues.are_labels and bool({"end", "ending"} & set(words_in(clues.header))) and not options.stamp
-    is_last_day = stamp == "start" and period.months and are_month_ends(events.ts, clues.zone)
-    if is_last_day or (is_ending and period.mean_seconds > PERIODS["day"].seconds):
-        return events._replace(ts=moved(events.ts, 1, PERIODS["day"], clues.zone)), "end"
-    return events, stamp
+    is_last_day = stamp == "start" and period.months > 0 and are_month_ends(events.ts, clues.zone)
+    return is_last_day or (is_ending and period.mean_seconds > DAY)
 
 
 def _edges(events: EventColumns, period: Period, stamp: Stamp, zone: Zone, path: str) -> tuple[Floats, Floats]:
-    """A period reaches exactly to its neighbour's stamp, where that is about one period away."""
+    """A period reaches exactly to its neighbour's stamp, where that is about one period away.
+
+    An item's first period may be a partial one.
+    """
     is_new = np.append(True, (np.diff(events.item) != 0) | (np.diff(events.ts) != 0))[: len(events.ts)]
     item, ts, sign = events.item[is_new], events.ts[is_new], 1 if stamp == "start" else -1
     other, length = moved(ts, sign, period, zone), period.mean_seconds
     neighbour = np.where(np.roll(item, -sign) == item, np.roll(ts, -sign), np.nan)
     neighbour[-1:] = np.nan if sign > 0 else neighbour[-1:]
     neighbour[:1] = np.nan if sign < 0 else neighbour[:1]
-    if (overlaps := (other - neighbour) * sign > length / 2).any():
+    is_partial = (np.diff(item, prepend=-1) != 0) & (np.roll(item, -2) == item) & (sign > 0) & (len(item) > 2)
+    if (overlaps := ((other - neighbour) * sign > length / 2) & ~is_partial).any():
         apart = format_duration(abs(neighbour - ts)[overlaps][0])
         raise InputError(
             f"{path}: some rows are only {apart} apart, so they cannot each cover a {period}: check --period"

@@ -12,7 +12,7 @@ from hawkcast.datasets.read_options import PERIODS, DateOrder, ReadOptions
 from hawkcast.datasets.reading import dates, epochs
 from hawkcast.datasets.reading.cells import SHORTENED_NUMBER, CellReader
 from hawkcast.datasets.reading.chunk import Chunk, Notices, Origin, stop_at
-from hawkcast.datasets.reading.names import fold_name, remark_in, words_in
+from hawkcast.datasets.reading.names import fold_name, has_unit, remark_in, words_in
 from hawkcast.datasets.reading.numerals import read_both_ways, tidy
 from hawkcast.datasets.reading.years import Years
 from hawkcast.errors import InputError, quoted
@@ -126,7 +126,8 @@ class TimeReader:
             self._notices.account.say("Times", f"{quoted(header)} counts {told} from 0")
             return seconds * _UNIT_SECONDS[told]
         words = set(words_in(header))
-        names_days = are_small and told is None and bool(words & {"date", *PERIODS})
+        counts_other = has_unit(header) and not remark_in(header).lower().removeprefix("in ").startswith("s")
+        names_days = are_small and told is None and bool(words & {"date", *PERIODS} or counts_other)
         if told is None and (
             epochs.are_spreadsheet_days(seconds)
             or (names_days and "hour" not in words and epochs.could_be_spreadsheet_days(seconds))
@@ -229,7 +230,12 @@ class TimeReader:
             self._notices.refuse_cells(chunk, np.isnan(seconds) & moments.is_not_null().to_numpy(), header, problem)
             twice = moments.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").is_null()
             twice &= moments.dt.replace_time_zone(zone, ambiguous="latest", non_existent="null").is_not_null()
-            self._notices.note_cells(chunk, twice, header, "came twice as clocks went back; the first is used")
+            self._notices.note_cells(
+                chunk,
+                twice,
+                header,
+                "came twice as clocks went back; the first is used, but for an hourly row that is repeated",
+            )
         return seconds
 
     def _orders_in(self, cells: CellReader) -> set[DateOrder]:
