@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,11 +84,13 @@ async def replay(
     shift_seconds: float = 0.0,
     pace: Pace | None = None,
     on_progress: OnProgress = no_progress,
+    wanted: Callable[[Event], bool] | None = None,
 ) -> None:
     """Send events with `shift_seconds` added to their times, and return once the broker has them all.
 
     With a `pace`, events that are already due go at once and the others as they fall due. Kafka's own record
-    timestamps are left as the time of sending: historic ones would make retention delete the records.
+    timestamps are left as the time of sending: historic ones would make retention delete the records. An event
+    that is not `wanted` when its turn comes is left out.
     """
     _refuse_future_events(line, shift_seconds, pace, settings.limits)
     sender, sent = Sender(settings, _STALL_SECONDS), 0
@@ -102,7 +104,8 @@ async def replay(
                 if stop <= sent:
                     await asyncio.sleep(max(pace.wall_time(line.ts[sent]) - time.time(), _SHORTEST_SLEEP_SECONDS))
                     continue
-            await sender.send(settings.events_topic, pack_by_item(_events(line, slice(sent, stop), shift_seconds)))
+            events = filter(wanted, _events(line, slice(sent, stop), shift_seconds))
+            await sender.send(settings.events_topic, pack_by_item(events))
             sent = stop
         on_progress("Sending events", sent, len(line))
     except BrokerUnavailable as error:
