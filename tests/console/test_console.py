@@ -10,28 +10,14 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from tests.console.pages import LOWEST_CONTRAST, PHONE, look_up, numbers, rows
 from tests.support.service import eventually
 
-PHONE = {"viewport": {"width": 320, "height": 640}, "has_touch": True, "is_mobile": True}
 QUEUE = ["large", "medium", "small"]
-MULTIPLES = {"": 1, "K": 1e3, "M": 1e6, "B": 1e9}
-
-
-def rows(page):
-    return page.locator("#queue-list .id")
 
 
 def row(page, item_id):
     return page.get_by_role("link", name=f"{item_id}, priority")
-
-
-def numbers(text):
-    return [float(digits) * MULTIPLES[unit] for digits, unit in re.findall(r"([0-9.]+)([KMB]?)(?![hmd0-9])", text)]
-
-
-def look_up(page, item_id):
-    page.get_by_label("Item id").fill(item_id)
-    page.keyboard.press("Enter")
 
 
 @pytest.fixture
@@ -214,7 +200,8 @@ def test_by_keyboard_alone(visit, service, add_item):
     expect(rows(page)).to_have_text(["keyed", *QUEUE])
     expect(row(page, "medium")).to_be_focused()
 
-    press("Tab")  # the whole queue is one stop
+    for _ in "previous page", "next page", "keep", "remove", "horizon":  # the whole list is one stop
+        press("Tab")
     press("ArrowLeft")
     expect(page.locator("#summary")).to_contain_text("in the next 1h")
     for key in "Tab", "Tab", "Home":
@@ -241,21 +228,6 @@ def test_a_phone_shows_one_pane_at_a_time(visit, service):
     assert page.evaluate("document.documentElement.scrollWidth") == 320
     page.get_by_role("link", name="Review queue").tap()
     expect(row(page, "small")).to_be_focused()
-
-
-LOWEST_CONTRAST = """() => {
-  const channels = (colour) => colour.match(/[0-9.]+/g).map(Number);
-  const linear = (channel) => ((channel / 255 + 0.055) / 1.055) ** 2.4;
-  const light = ([red, green, blue]) => 0.2126 * linear(red) + 0.7152 * linear(green) + 0.0722 * linear(blue) + 0.05;
-  const behind = (node) => {
-    const colour = channels(getComputedStyle(node).backgroundColor);
-    return colour[3] === 0 ? behind(node.parentElement) : colour;
-  };
-  const ratios = [...document.querySelectorAll("body *")]
-    .filter((node) => node.checkVisibility() && node.textContent.trim())
-    .map((node) => Math.abs(Math.log(light(channels(getComputedStyle(node).color)) / light(behind(node)))));
-  return [Math.exp(Math.min(...ratios)), light(behind(document.body)) < 0.2 ? "dark" : "light"];
-}"""
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])

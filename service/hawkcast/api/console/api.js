@@ -1,6 +1,6 @@
 // Calls to the service. URLs are relative, so the console works behind a path prefix.
 
-const TIMEOUT_MS = 10_000;
+const [READ_TIMEOUT_MS, WRITE_TIMEOUT_MS] = [10_000, 60_000];
 const KEY_NAME = `hawkcast-key:${location.pathname}`;
 
 export class ApiError extends Error {
@@ -30,10 +30,15 @@ export function setKey(text) {
 }
 
 /** `parameters` are [name, value] pairs, since a name can repeat. */
-export async function get(route, parameters) {
+export const get = (route, parameters) => call(route, parameters, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
+
+export const postEvents = (events, parameters = []) =>
+  call("events", parameters, { method: "POST", body: JSON.stringify(events), signal: AbortSignal.timeout(WRITE_TIMEOUT_MS) });
+
+async function call(route, parameters, request) {
   // A header holds bytes, one for each character of its string.
   const headers = key ? { "X-API-Key": String.fromCharCode(...new TextEncoder().encode(key)) } : {};
-  const options = { headers, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) };
+  const options = { headers, cache: "no-store", ...request };
   const response = await fetch(`v1/${route}?${new URLSearchParams(parameters)}`, options).catch(() => {
     throw new ApiError(0, "no_answer", "the service does not answer");
   });

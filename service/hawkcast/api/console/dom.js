@@ -34,6 +34,22 @@ export function onSubmit(form, handle) {
   });
 }
 
+/** Unlike `disabled`, this leaves the focus where it is. The handler has to check for itself. */
+export const setEnabled = (control, isEnabled) => control.setAttribute("aria-disabled", !isEnabled);
+
+export const isTextField = (node) => node.matches("input:not([type=radio])");
+
+/** Single keys for the whole page, other than while typing. Caps Lock makes no difference. */
+export function onKeys(handlers) {
+  document.addEventListener("keydown", (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || isTextField(event.target) || byId("main").hidden) return;
+    const key = event.key.toLowerCase();
+    if (!Object.hasOwn(handlers, key)) return;
+    event.preventDefault();
+    handlers[key](event);
+  });
+}
+
 export function choose(radioGroup, value) {
   for (const radio of radioGroup.querySelectorAll("input")) radio.checked = radio.value === value;
 }

@@ -13,6 +13,13 @@ export const exact = (count) => whole.format(count);
 /** Three digits are more than a forecast can promise. */
 export const rough = (count) => (count >= 1e15 ? count.toExponential(1) : compact.format(Math.round(count)));
 
+/** The same for a number that may be far below 1, such as a score or a factor of it. */
+export const figure = (number) =>
+  number >= 1e15 || (number > 0 && number < 0.001) ? number.toExponential(1) : compact.format(number);
+
+/** What the flagged queue is sorted by. */
+export const score = ({ flag, preventable }) => flag.probability * flag.severity * preventable;
+
 export const timeOfDay = (seconds) => clock.format(seconds * 1000);
 
 export function percent(probability) {
@@ -28,6 +35,8 @@ export function duration(seconds) {
   const parts = [[Math.floor(smalls / perLarge), large], [smalls % perLarge, small]];
   return parts.filter(([count]) => count).map(([count, unit]) => count + unit).join(" ");
 }
+
+export const ago = (at, now) => `${duration(Math.max(now - at, 0))} ago`;
 
 export const within = (seconds) => (seconds === Infinity ? "from now on" : `in the next ${duration(seconds)}`);
 

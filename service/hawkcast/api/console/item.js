@@ -5,12 +5,13 @@ import { curveHorizons, showChart } from "./chart.js";
 import { byId, choose, element, onSubmit, setChildren, setText } from "./dom.js";
 import { capitalised, exact, parseCount, parseHorizon, visible, within } from "./format.js";
 import { showChance, showFeatures, showHistory, showOverview, showReasons, showSummary } from "./panels.js";
+import { showReview, withdrawReview } from "./review.js";
 import { linkTo } from "./route.js";
 
 // An explanation costs the service far more than a forecast, and changes slowly.
 const EXPLAIN_EVERY_MS = 20_000;
 const MISSING = {
-  unknown_item: ["No such item", "No event of it has been counted, or it has expired. It will appear here when one arrives."],
+  unknown_item: ["No such item", "No event of it has been counted, or it has expired or been erased. A new item appears here with its first event."],
   deleted_item: ["This item has been deleted", "It has no forecast, and it is out of the review queue."],
 };
 
@@ -22,6 +23,7 @@ export const shownItemId = () => view?.itemId ?? null;
 
 export function openItem(itemId, horizon) {
   if (itemId !== shownItemId()) {
+    withdrawReview();
     ownTotal = false;
     totalInput.value = "";
     byId("detail").scrollTop = 0;
@@ -71,6 +73,7 @@ async function load(asked) {
   byId("detail-message").hidden = true;
   byId("item").hidden = false;
   showOverview(forecast, state);
+  showReview(forecast);
   showSummary(forecast);
   showChart(forecast, state);
   showChosenHistory();
@@ -104,6 +107,7 @@ function showMessage(title, text) {
   setChildren(byId("detail-message"), element("h2", {}, title), ...id, element("p", {}, text));
   byId("detail-message").hidden = false;
   byId("item").hidden = true;
+  withdrawReview();
 }
 
 function setHorizon(text) {

@@ -1,25 +1,27 @@
 // Ties the page together: the route, polling, outages and the API key.
 
 import { ApiError, get, hasKey, setKey } from "./api.js";
-import { byId, onSubmit, setText } from "./dom.js";
+import { byId, element, isTextField, onKeys, onSubmit, setText } from "./dom.js";
 import { capitalised, visible } from "./format.js";
 import { openItem, refreshItem, shownItemId } from "./item.js";
 import { showModels } from "./models.js";
-import { clearQueue, focusQueue, markSelected, showQueue } from "./queue.js";
-import { currentRoute, linkTo } from "./route.js";
+import { fetchPage, showPage } from "./pages.js";
+import { clearQueue, focusQueue, listedIds, markSelected } from "./queue.js";
+import { checkKey, forgetReviews, showCase } from "./review.js";
+import { currentRoute, linkTo, sideBySide } from "./route.js";
 
 const POLL_MS = 2000;
 const STATUS_WORDS = { live: "Live", paused: "Paused", down: "Offline", locked: "Key needed" };
 
-const sideBySide = matchMedia("(min-width: 900px)");
 let [paused, round, timer, askingForModels] = [false, 0, null, false];
+let [shownPage, isPageStale] = [null, true];
 
 /** Starts a new round of polling. Whatever an earlier round still has in flight is ignored. */
-async function refresh(withQueue = !paused) {
+async function refresh(withQueue = !paused || isPageStale) {
   const mine = ++round;
   clearTimeout(timer);
   if (withQueue) refreshModels();
-  const results = await Promise.allSettled([withQueue ? get("queue", [["horizon", "inf"]]) : null, refreshItem()]);
+  const results = await Promise.allSettled([withQueue ? fetchPage() : null, refreshItem()]);
   if (mine !== round) return;
   const [queue, forecast] = results.map(({ value }) => value);
   const error = results.find(({ reason }) => reason)?.reason;
@@ -27,7 +29,12 @@ async function refresh(withQueue = !paused) {
   if (error?.code === "missing_key" || error?.code === "wrong_key") return askForKey(hasKey());
 
   showStatus(error ? "down" : paused ? "paused" : "live", error);
-  if (queue) showQueue(queue.items);
+  if (queue) {
+    isPageStale = false;
+    showPage(queue);
+    showCase(); // its place comes from the page
+    checkKey();
+  }
   const newest = forecast ?? queue?.items[0];
   if (newest) byId("starter").hidden = !newest.starter;
   if (queue?.items.length && shownItemId() === null && sideBySide.matches) show(queue.items[0].item_id);
@@ -58,6 +65,7 @@ function askForKey(wasRefused) {
   clearTimeout(timer);
   setKey(null);
   clearQueue();
+  forgetReviews();
   showStatus("locked");
   byId("starter").hidden = byId("models").hidden = byId("model-problems").hidden = true;
   setText(byId("key-error"), wasRefused ? "That key is not valid." : "");
@@ -71,7 +79,12 @@ function show(itemId) {
 }
 
 function followRoute() {
-  const { itemId } = currentRoute();
+  const { itemId, queue, offset } = currentRoute();
+  const isOtherPage = shownPage !== (shownPage = `${queue} ${offset}`);
+  if (isOtherPage) {
+    isPageStale = true;
+    clearQueue();
+  }
   const wasOnItem = document.body.classList.contains("on-item");
   document.body.classList.toggle("on-item", itemId !== null);
   document.title = itemId === null ? "hawkcast" : `${visible(itemId)} · hawkcast`;
@@ -84,7 +97,7 @@ function followRoute() {
       scrollTo(0, 0);
     }
   }
-  show(itemId ?? (sideBySide.matches ? shownItemId() : null));
+  show(itemId ?? (sideBySide.matches && !isOtherPage ? shownItemId() : null));
 }
 
 onSubmit(byId("lookup"), async () => {
@@ -94,27 +107,35 @@ onSubmit(byId("lookup"), async () => {
   const asTyped = typed === typed.trim() || (await isKnown());
   location.hash = linkTo(asTyped ? typed : typed.trim() || typed);
 });
+byId("lookup-id").addEventListener("focus", () =>
+  byId("listed-ids").replaceChildren(...listedIds().map((value) => element("option", { value }))),
+);
 onSubmit(byId("key-form"), () => {
   setKey(byId("key").value.trim());
   byId("key").value = "";
   refresh(true);
 });
-byId("forget-key").addEventListener("click", () => askForKey(false));
+for (const id of ["forget-key", "change-key"]) byId(id).addEventListener("click", () => askForKey(false));
 byId("pause").addEventListener("click", () => {
   paused = !paused;
   setText(byId("pause"), paused ? "Resume" : "Pause");
   refresh();
 });
-document.addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.key === "/" && !event.target.matches("input:not([type=radio])")) {
-    event.preventDefault();
+onKeys({
+  "/": () => {
     byId("lookup-id").focus();
     byId("lookup-id").select();
-  } else if (event.key === "Escape") {
-    if (sideBySide.matches || currentRoute().itemId === null) focusQueue();
-    else location.hash = linkTo(null);
-  }
+  },
+});
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "Escape") return;
+  if (isTextField(event.target) && byId("item").offsetParent) byId("detail").focus({ preventScroll: true });
+  else if (sideBySide.matches || currentRoute().itemId === null) focusQueue();
+  else location.hash = linkTo(null);
+});
+document.addEventListener("reviewed", () => {
+  isPageStale = true;
+  refresh();
 });
 document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());
 addEventListener("hashchange", followRoute);

@@ -1,14 +1,13 @@
 // The parts of an item's page that only show what they are given.
 
 import { byId, element, priorityBadge, setChildren, setText } from "./dom.js";
-import { capitalised, duration, exact, percent, reviewWindow, rough, timeOfDay, visible, within } from "./format.js";
+import { ago, capitalised, duration, exact, percent, reviewWindow, rough, timeOfDay, visible, within } from "./format.js";
 
 export function showOverview(forecast, state) {
   const { item_id, target, observed, age_seconds, review_delay_seconds: delay } = forecast;
   const born = state.created_at === null ? "First seen" : "Created";
-  const quiet = duration(Math.max(state.as_of - state.last_event_at, 0));
   setText(byId("item-id"), visible(item_id));
-  setText(byId("item-times"), `${born} ${duration(age_seconds)} ago · latest event ${quiet} ago`);
+  setText(byId("item-times"), `${born} ${duration(age_seconds)} ago · latest event ${ago(state.last_event_at, state.as_of)}`);
   setChildren(byId("item-priority"), priorityBadge(forecast.priority, "Priority "));
   const stat = (name, value, attributes = {}) =>
     element("div", attributes, element("dt", {}, name), element("dd", {}, value));

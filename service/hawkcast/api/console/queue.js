@@ -1,119 +1,134 @@
 // The review queue. While the user's pointer, finger or keyboard is on it, numbers change but rows stay put.
 
-import { byId, element, priorityBadge, setChildren, setText } from "./dom.js";
-import { duration, reviewWindow, rough, visible } from "./format.js";
-import { linkTo } from "./route.js";
+import { byId, onKeys, setText } from "./dom.js";
+import { linkTo, sideBySide } from "./route.js";
+import { fillRow, newRow, strikeRow } from "./rows.js";
 
 const HOLD_AFTER_TOUCH_MS = 4000;
-const STEPS = { ArrowDown: 1, j: 1, ArrowUp: -1, k: -1, End: Infinity, Home: -Infinity };
+// A row that the keyboard only passes over is not worth a forecast.
+const OPEN_AFTER_MS = 120;
+const STEPS = { ArrowDown: 1, ArrowUp: -1, End: Infinity, Home: -Infinity };
 
 const list = byId("queue-list");
-const rows = new Map(); // item id → link
-let [latest, selectedId, pointedAt, touchedAt] = [null, null, false, -Infinity];
+const rows = new Map(); // item id → link, in the order on show
+const outcomes = new Map(); // item id → what the user made of a row that is still on show
+let [page, selectedId, pointedAt, touchedAt, opening] = [null, null, false, -Infinity, null];
 
-export function showQueue(forecasts) {
-  latest = forecasts;
-  render();
+export function showQueue(newPage, held = isHeld()) {
+  page = newPage;
+  render(held);
 }
 
 export function markSelected(itemId) {
+  const isOther = itemId !== selectedId;
   selectedId = itemId;
   render();
+  if (!isOther || itemId === null) return;
+  if (focusedId() !== null && opening === null) (rows.get(itemId) ?? byId("detail")).focus({ preventScroll: true });
+  if (sideBySide.matches) rows.get(itemId)?.scrollIntoView({ block: "nearest" });
+}
+
+export function markResolved(itemId, words) {
+  if (!rows.has(itemId)) return;
+  outcomes.set(itemId, words);
+  showQueue({ ...page, items: page.items.filter(({ item_id }) => item_id !== itemId) });
 }
 
 export function clearQueue() {
-  latest = null;
+  page = null;
   rows.clear();
+  outcomes.clear();
   list.replaceChildren();
 }
 
 export const focusQueue = () => list.querySelector('[tabindex="0"]')?.focus();
+export const focusRow = (itemId) => rows.get(itemId)?.focus();
+export const listedIds = () => [...rows.keys()];
+export const focusedId = () => listedIds().find((itemId) => rows.get(itemId) === document.activeElement) ?? null;
+export const unlistedCount = () => page?.items.filter(({ item_id }) => !rows.has(item_id)).length ?? 0;
+
+const indexOf = (itemId) => page?.items.findIndex(({ item_id }) => item_id === itemId) ?? -1;
+
+/** In the flagged queue, if the item is on this page of it. */
+export const placeOf = (itemId) =>
+  page?.flagged && indexOf(itemId) >= 0 ? { place: page.offset + indexOf(itemId) + 1, total: page.total } : null;
+
+/** The first of `itemIds` that is still in the queue, or else the top of the page, sorted afresh. */
+export function firstWaiting(itemIds) {
+  const found = itemIds.find((itemId) => indexOf(itemId) >= 0);
+  if (found === undefined) render(false);
+  return found ?? page?.items[0]?.item_id ?? null;
+}
 
 const isHeld = () =>
   rows.size > 0 &&
   (pointedAt || list.querySelector(":focus-visible") !== null || performance.now() < touchedAt + HOLD_AFTER_TOUCH_MS);
 
 function render(held = isHeld()) {
-  if (latest === null) return;
-  const forecasts = new Map(latest.map((forecast) => [forecast.item_id, forecast]));
-  if (!held) arrange(forecasts);
-  const focused = list.contains(document.activeElement) ? document.activeElement : null;
-  const tabStop = focused ?? rows.get(selectedId) ?? list.querySelector("a");
+  if (page === null) return;
+  if (!held) arrange(page.items.map(({ item_id }) => item_id));
+  const tabStop = rows.get(focusedId()) ?? rows.get(selectedId) ?? list.querySelector("a");
   for (const [itemId, link] of rows) {
     link.href = linkTo(itemId);
     link.tabIndex = link === tabStop ? 0 : -1;
     link.setAttribute("aria-current", itemId === selectedId);
-    link.classList.toggle("left", !forecasts.has(itemId));
-    if (forecasts.has(itemId)) fillRow(link, forecasts.get(itemId), latest[0].preventable);
-    else setText(link.querySelector(".hint"), "No longer in the queue");
+    if (indexOf(itemId) >= 0) {
+      outcomes.delete(itemId);
+      fillRow(link, page, indexOf(itemId));
+    } else strikeRow(link, outcomes.get(itemId) ?? (page.total > page.items.length ? "No longer on this page" : "No longer in the queue"));
   }
-  const waiting = latest.filter(({ item_id }) => !rows.has(item_id)).length;
-  setText(byId("held"), waiting ? `Order held · ${waiting} new` : "Order held");
+  setText(byId("held"), unlistedCount() ? `Order held · ${unlistedCount()} new` : "Order held");
   byId("held").hidden = !isHeld();
-  byId("queue-empty").hidden = rows.size > 0;
-  byId("queue-columns").hidden = rows.size === 0;
-  if (latest.length) {
-    const { target, review_delay_seconds: delay } = latest[0];
-    const when = delay ? `in ${duration(delay)}` : "now";
-    setText(byId("queue-note"), `By the ${target}s that a review ${when} would prevent${reviewWindow(latest[0])}`);
-  }
+  byId("queue-empty").hidden = rows.size > 0 || page.flagged;
+  byId("flags-empty").hidden = rows.size > 0 || !page.flagged;
+  byId("queue-columns").hidden = byId("pager").hidden = rows.size === 0;
 }
 
-function arrange(forecasts) {
-  for (const [itemId, link] of rows) {
-    if (forecasts.has(itemId)) continue;
+function arrange(itemIds) {
+  const before = new Map(rows);
+  rows.clear();
+  for (const itemId of itemIds) rows.set(itemId, before.get(itemId) ?? newRow(itemId));
+  for (const [itemId, link] of before) {
+    if (rows.has(itemId)) continue;
     link.parentNode.remove();
-    rows.delete(itemId);
+    outcomes.delete(itemId);
   }
   let next = list.firstChild;
-  for (const itemId of forecasts.keys()) {
-    const link = rows.get(itemId) ?? newRow(itemId);
+  for (const link of rows.values()) {
     // Moving a node takes its focus away, so the others move around the focused one.
     if (link.parentNode === next || link === document.activeElement) next = link.parentNode.nextSibling;
     else list.insertBefore(link.parentNode, next);
   }
 }
 
-function newRow(itemId) {
-  // Long ids tend to differ at the end, so the middle is what gets cut.
-  const letters = [...visible(itemId)];
-  const halves = [letters.slice(0, -10), letters.slice(-10)].map((half) => element("span", {}, half.join("")));
-  const link = element(
-    "a",
-    { title: visible(itemId) },
-    element("span", { class: "rank" }),
-    element("span", { class: "id" }, ...halves),
-    element("b", {}),
-    element("span", { class: "hint" }),
-    element("span", { class: "meter" }, element("i", {})),
-  );
-  element("li", {}, link);
-  rows.set(itemId, link);
-  return link;
+/** Wherever an item is on show it follows, so that the keyboard's row and the item to decide on are the same. */
+function move(step) {
+  const itemIds = listedIds();
+  const itemId = itemIds[Math.max(0, Math.min(itemIds.indexOf(focusedId() ?? selectedId) + step, itemIds.length - 1))];
+  if (itemId === undefined) return;
+  if (!list.offsetParent) return location.replace(linkTo(itemId));
+  focusRow(itemId);
+  if (!sideBySide.matches) return;
+  clearTimeout(opening);
+  opening = setTimeout(() => {
+    opening = null;
+    if (rows.has(itemId)) location.replace(linkTo(itemId));
+  }, OPEN_AFTER_MS);
 }
 
-/** Keeps the row's own nodes: a click is lost if the node under the pointer is replaced. */
-function fillRow(link, forecast, mostPreventable) {
-  const [rank, , preventable, facts, meter] = link.children;
-  const { item_id, priority, observed, target, rate_per_hour, age_seconds } = forecast;
-  const age = duration(age_seconds).split(" ")[0];
-  setChildren(rank, priorityBadge(priority));
-  setText(preventable, rough(forecast.preventable));
-  setText(facts, `${rough(observed)} ${target}s · ${rough(rate_per_hour)}/h · ${age} old`);
-  meter.style.setProperty("--share", forecast.preventable / (mostPreventable || 1));
-  link.ariaLabel = `${visible(item_id)}, priority ${priority}, ${preventable.textContent} preventable, ${facts.textContent}`;
-}
-
-list.addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.key === "r") {
+onKeys({
+  j: () => move(1),
+  k: () => move(-1),
+  r: () => {
     render(false);
-    focusQueue();
-  }
-  if (!Object.hasOwn(STEPS, event.key)) return;
+    if (rows.has(selectedId) || !sideBySide.matches) focusQueue();
+    else move(-Infinity);
+  },
+});
+list.addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(STEPS, event.key)) return;
   event.preventDefault();
-  const links = [...list.querySelectorAll("a")];
-  links[Math.max(0, Math.min(links.indexOf(event.target) + STEPS[event.key], links.length - 1))]?.focus();
+  move(STEPS[event.key]);
 });
 for (const type of ["pointerenter", "pointerleave"]) {
   list.addEventListener(type, (event) => {
@@ -124,5 +139,6 @@ for (const type of ["pointerenter", "pointerleave"]) {
 }
 for (const type of ["focusin", "focusout"]) list.addEventListener(type, () => setTimeout(() => render()));
 
-const event = '{"item_id": "p1", "type": "view", "count": 40, "span_seconds": 600}';
-setText(byId("first-event"), `curl ${new URL("v1/events", location.href)} -d '${event}'`);
+const command = (event) => `curl ${new URL("v1/events", location.href)} -d '${event}'`;
+setText(byId("first-event"), command('{"item_id": "p1", "type": "view", "count": 40, "span_seconds": 600}'));
+setText(byId("first-flag"), command('{"item_id": "p1", "type": "flag", "probability": 0.9, "reason": "spam"}'));
