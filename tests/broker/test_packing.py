@@ -1,8 +1,12 @@
 import json
 
 import pytest
+from aiokafka.partitioner import murmur2
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hawkcast.broker.packing import pack_by_item, pack_once
+from hawkcast.broker.partitioning import partitions_of
 from hawkcast.events.event import Event
 
 
@@ -36,3 +40,9 @@ def test_each_items_events_go_in_order_under_its_id():
         found.setdefault(message.key.decode(), []).extend(event["ts"] for event in events_in(message))
     assert len(messages) == 14
     assert found == {f"item-{number}": [event.ts for event in events[number::7]] for number in range(7)}
+
+
+@given(st.lists(st.binary(max_size=40)), st.integers(1, 2**31))
+def test_many_keys_get_the_partitions_that_each_would_get_alone(keys, count):
+    assert partitions_of(keys, count).tolist() == [(murmur2(key) & 0x7FFFFFFF) % count for key in keys]
+    assert set(partitions_of([None] * 200, 3).tolist()) == {0, 1, 2}

@@ -58,3 +58,14 @@ async def test_an_authors_items_go_whenever_they_are_found_to_be_theirs(store):
     assert await stored(store, "old", "other", "late", "new", "newer") == ["other", "newer"]
     asked = {b"old": 0, b"new": 0, b"other": id_hash("stays"), b"expired": id_hash("gone")}
     assert await marked_among(store, asked) == {b"old", b"new", b"expired"}
+
+
+async def test_erasures_and_flags_find_their_items_in_a_write_of_many_calls(store):
+    await erase_item(store, b"p4400")
+    await add_marks(store, [Erasure(author_mark(id_hash("gone")))])
+    views = [Event(f"p{number}", "view", 10.0) for number in range(4500)]
+    flags = [Event(item_id, "flag", 11.0, probability=1.0, severity=1.0) for item_id in ("p2", "p4400", "p4499")]
+    await append(store, *views, create("p4450", "gone"), *flags)
+    item_ids = [view.item_id for view in views]
+    assert set(item_ids) - set(await stored(store, *item_ids)) == {"p4400", "p4450"}
+    assert sorted((await read_queue(store, 0, 9, flagged=True)).item_ids) == [b"p2", b"p4499"]

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from hawkcast.events.event import Event
@@ -66,6 +68,18 @@ async def test_a_stale_publication_makes_the_item_due_again(store):
     assert await seconds_until_due(store, b"p1") is None
     await settle(store, shard, [b"p1"], stale, [3_600_000], {None: ranked(2.5)})
     assert await seconds_until_due(store, b"p1") <= store.settings.publish_settle_seconds + 1
+
+
+async def test_a_full_queue_keeps_the_highest_scores_as_they_rise_fall_and_leave(store):
+    store.settings.queue_size, shard, choose, expected = 5, store.keys.shards[0], random.Random(4), {}
+    for _ in range(150):
+        item_ids = [b"p%d" % number for number in choose.sample(range(25), 3)]
+        scores = {place: choose.random() ** 3 for place in range(3) if choose.random() < 0.9}
+        await settle(store, shard, item_ids, [None] * 3, [None] * 3, {None: Ranks(scores, {})})
+        expected |= {item_id: scores.get(place) for place, item_id in enumerate(item_ids)}
+        expected = {name: expected[name] for name in sorted(filter(expected.get, expected), key=expected.get)[-5:]}
+        async with store.session() as client:
+            assert dict(await client.zrange(shard.queue, 0, -1, withscores=True)) == expected
 
 
 async def test_the_queue_is_ranked_across_shards_and_bounded(store):

@@ -1,7 +1,10 @@
 from aiokafka import TopicPartition
 
 from hawkcast.errors import Unavailable
+from hawkcast.settings import load_settings
 from hawkcast.worker.health import STALL_SECONDS, WorkerHealth
+from hawkcast.worker.holds import Holds
+from tests.support.inputs import SEGMENT, table
 
 FIRST, SECOND = TopicPartition("events", 0), TopicPartition("events", 1)
 
@@ -55,3 +58,17 @@ def test_caught_up_needs_a_whole_idle_read_after_the_moment():
         health.note_progress({FIRST: 5}, {FIRST: end})
         answers.append(health.caught_up_since(100))
     assert answers == [False, False, False, True]
+
+
+def test_only_a_hold_on_the_events_topic_makes_the_worker_not_ready():
+    settings = load_settings(events_topic="events", inputs=[table(SEGMENT)])
+    holds, stored = Holds(settings, health := WorkerHealth()), {FIRST: 5, SECOND: 5, TopicPartition("theirs", 0): 5}
+    health.note_progress({}, {})
+    holds.hold({TopicPartition("theirs", 0): 5}, Unavailable("not allowed"))
+    holds.review(stored, idle=[])
+    assert (health.problems(), list(holds.free(stored))) == ([], [FIRST, SECOND])
+    holds.hold({FIRST: 5}, Unavailable("damaged"))
+    holds.review(stored, idle=[])
+    assert (health.problems(), list(holds.free(stored))) == (["reading events: partition 0: damaged"], [SECOND])
+    holds.review(stored | {FIRST: 6}, idle=[TopicPartition("theirs", 0)])
+    assert (health.problems(), holds.free(stored), health.is_counting) == ([], stored, True)

@@ -161,7 +161,7 @@ async def test_a_compressed_backlog_is_cut_by_items_events_and_bytes(
     await ensure_topics(settings)
     events = [{"item_id": f"p{number % items}", "type": "view", "x": "x" * padding} for number in range(6000)]
     await send(settings, settings.events_topic, events, compression_type="zstd", max_batch_size=2**23)
-    async with worker(settings, fetch_bytes=100_000) as running:
+    async with worker(settings, fetch_bytes=400_000) as running:
         await running.views(events[-1]["item_id"], 6000 // items)
     assert (sum(sizes), max(sizes) <= most_events) == (6000, True)
 

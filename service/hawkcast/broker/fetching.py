@@ -1,9 +1,11 @@
 """Fetching record batches as they are. aiokafka's own fetcher gives only an object for each message."""
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
@@ -15,9 +17,9 @@ from hawkcast.broker.messages import Unread
 from hawkcast.broker.record_batches import DamagedBatch, RecordBatch, split_batches
 
 _READ_COMMITTED = 1
-# Requests to one broker are answered in turn, so none waits there for messages to come.
-_BROKER_WAIT_MS = 1
-_POLL_SECONDS = 0.05
+# Requests on one connection are answered in turn, so only those on a connection of their own wait for messages.
+_NO_WAIT_MS, _WAITING_CONNECTION, _WAITING_BYTES = 1, "waiting", 1024
+_SHORTEST_WAIT_SECONDS = 0.02
 # A broker that takes longer holds up only its own partitions.
 _ANSWER_SECONDS = 0.5
 
@@ -30,6 +32,10 @@ class _Partition:
     error: Exception | None = None
     is_answered: bool = False  # at the latest try
     served_at: float = 0.0
+
+    @property
+    def is_behind(self) -> bool:
+        return self.end is not None and self.end > self.start
 
     def move_to(self, start: int) -> None:
         if start != self.start:
@@ -48,13 +54,14 @@ class Fetched:
 class Fetcher:
     """Has no position of its own. What it has fetched is kept until the caller asks for a later offset.
 
-    Each topic gets up to `fetch_bytes` from each broker, so a backlog in one does not hold up another. Its partitions
-    take turns at all of that, since a long run of one partition has fewer items in it than short runs of many.
+    Each topic on each broker gets a share of `fetch_bytes`, so a backlog in one does not hold up another. Its
+    partitions take turns at that share, since a long run of one has fewer items in it than short runs of many.
     """
 
     def __init__(self, client: AIOKafkaClient, fetch_bytes: int) -> None:
         self._client, self._fetch_bytes = client, fetch_bytes
         self._partitions: dict[tuple[TopicPartition, str], _Partition] = {}
+        self._waits: dict[int, asyncio.Task[None]] = {}
         self._requests: dict[tuple[int, str], asyncio.Task[None]] = {}
 
     async def read(
@@ -69,9 +76,10 @@ class Fetcher:
         while True:
             if requests := self._send_requests(held):
                 await asyncio.wait(requests, timeout=_ANSWER_SECONDS)
-            if any(one.batches or one.error for one in held.values()) or time.monotonic() + _POLL_SECONDS > deadline:
+            if not any(one.batches or one.error for one in held.values()):
+                await self._wait_for_messages(held, deadline - time.monotonic())
+            if any(one.batches or one.error for one in held.values()) or time.monotonic() >= deadline:
                 break
-            await asyncio.sleep(_POLL_SECONDS)
 
         fetched = Fetched(answered={tp for tp, partition in held.items() if partition.is_answered})
         for tp, partition in _longest_waiting_first(held):
@@ -83,6 +91,29 @@ class Fetcher:
                 fetched.errors[tp], partition.error = partition.error, None
         return fetched
 
+    async def _wait_for_messages(self, held: Mapping[TopicPartition, _Partition], seconds: float) -> None:
+        """Until a broker has something, which is then fetched like anything else."""
+
+        async def wait_at(broker: int, topics: Mapping[str, list[tuple[int, int, int]]]) -> None:
+            request = FetchRequest(
+                max(math.ceil(seconds * 1000), 1), 1, _WAITING_BYTES, _READ_COMMITTED, list(topics.items())
+            )
+            with suppress(KafkaError, OSError):
+                await self._client.send(broker, request, group=_WAITING_CONNECTION)
+
+        wanted: dict[int, dict[str, list[tuple[int, int, int]]]] = defaultdict(lambda: defaultdict(list))
+        for tp, partition in held.items():
+            if partition.is_answered and (leader := self._client.cluster.leader_for_partition(tp)) not in (None, -1):
+                wanted[leader][tp.topic].append((tp.partition, partition.start, _WAITING_BYTES))
+        self._waits = {broker: task for broker, task in self._waits.items() if not task.done()}
+        for broker in wanted.keys() - self._waits.keys():
+            self._waits[broker] = asyncio.create_task(wait_at(broker, wanted[broker]))
+        await asyncio.sleep(_SHORTEST_WAIT_SECONDS)
+        if awaited := [*self._waits.values(), *(task for task in self._requests.values() if not task.done())]:
+            await asyncio.wait(awaited, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+        else:
+            await asyncio.sleep(seconds)
+
     def _send_requests(self, held: Mapping[TopicPartition, _Partition]) -> list[asyncio.Task[None]]:
         for route in [route for route, request in self._requests.items() if request.done()]:
             self._requests.pop(route).result()
@@ -93,18 +124,23 @@ class Fetcher:
                 self._client.force_metadata_update()
             else:
                 routes[leader, tp.topic][tp.partition] = partition
+        behind = sum(any(one.is_behind for one in partitions.values()) for partitions in routes.values())
         sent = {
-            route: asyncio.create_task(self._fetch(*route, partitions))
+            route: asyncio.create_task(self._fetch(*route, partitions, self._share(partitions, behind, len(routes))))
             for route, partitions in routes.items()
             if route not in self._requests and not any(one.batches for one in partitions.values())
         }
         self._requests |= sent
         return list(sent.values())
 
-    async def _fetch(self, broker: int, topic: str, partitions: Mapping[int, _Partition]) -> None:
+    def _share(self, partitions: Mapping[int, _Partition], routes_behind: int, routes: int) -> int:
+        """The shares come to at most twice `fetch_bytes`. A broker always sends one whole record batch."""
+        return self._fetch_bytes // (routes_behind if any(one.is_behind for one in partitions.values()) else routes)
+
+    async def _fetch(self, broker: int, topic: str, partitions: Mapping[int, _Partition], max_bytes: int) -> None:
         starts = {number: partition.start for number, partition in partitions.items()}
-        wanted = [(number, start, self._fetch_bytes) for number, start in starts.items()]
-        request = FetchRequest(_BROKER_WAIT_MS, 1, self._fetch_bytes, _READ_COMMITTED, [(topic, wanted)])
+        wanted = [(number, start, max_bytes) for number, start in starts.items()]
+        request = FetchRequest(_NO_WAIT_MS, 1, max_bytes, _READ_COMMITTED, [(topic, wanted)])
         for partition in partitions.values():
             partition.is_answered = False
         try:

@@ -15,6 +15,7 @@ RECORD = np.dtype(
     + [(name, "i8", 2) for name in ("key", "value", "headers")]
 )
 
+_CHUNK_MESSAGES = 5000
 _DAMAGED = -2
 _EVERY_BYTE = bytes(range(256))
 
@@ -134,7 +135,8 @@ def _chunks_of(group: list[_Opened], chunk_bytes: int, damaged: dict[int, Damage
     # One well-compressed batch can be far larger than a chunk.
     rows, first = messages.rows[:count], 0
     ends = {one.partition: max(one.batch.end_offset, one.start) for one in group}
-    for cut in (np.flatnonzero(np.diff(rows["headers"][:, 1] // (2 * chunk_bytes))) + 1).tolist():
+    piece_bytes = len(messages.raw) // max(len(messages.raw) // chunk_bytes, count // _CHUNK_MESSAGES, 1) + 1
+    for cut in (np.flatnonzero(np.diff(rows["headers"][:, 1] // piece_bytes)) + 1).tolist():
         partition, earlier = int(rows[cut]["partition"]), list(ends)
         reached = {number: ends[number] for number in earlier[: earlier.index(partition)]}
         yield Chunk(messages.take(slice(first, cut)), reached | {partition: int(rows[cut]["offset"])})

@@ -5,9 +5,9 @@ from collections.abc import AsyncIterator, Callable, Iterable
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.partitioner import DefaultPartitioner
 
 from hawkcast.broker.connection import BrokerUnavailable, broker_errors, discard_producer, start_producer
+from hawkcast.broker.partitioning import partitions_of
 from hawkcast.settings import Settings
 
 # Messages with the same value of this header are copies, and the worker counts only the first.
@@ -98,10 +98,9 @@ async def _enqueue(producer: AIOKafkaProducer, topic: str, messages: list[Messag
         for key, value, headers in messages:
             yield await producer.send(topic, value, key, headers=headers)
         return
-    partitions, partition_of = sorted(await producer.partitions_for(topic)), DefaultPartitioner()
+    partitions = partitions_of([message.key for message in messages], len(await producer.partitions_for(topic)))
     batches: dict[int, Any] = {}
-    for key, value, headers in messages:
-        partition = partition_of(key, partitions, partitions)
+    for (key, value, headers), partition in zip(messages, partitions.tolist(), strict=True):
         batch = batches.get(partition)
         # An empty batch takes a message of any size, so this repeats at most once.
         while batch is None or batch.append(timestamp=None, key=key, value=value, headers=headers) is None:

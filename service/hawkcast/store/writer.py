@@ -58,9 +58,13 @@ async def _write_shard(store: Store, shard: Shard, work: _Work, in_shard: Bools)
     if await _try_write(store, shard, work, in_shard):
         return
     metrics.WRITE_CONFLICTS.inc()
-    async with own_turn(store, shard):
-        while not await _try_write(store, shard, work, in_shard):
-            metrics.WRITE_CONFLICTS.inc()
+    while True:
+        async with own_turn(store, shard):
+            # The first try can still lose to a write that had already begun.
+            for _ in range(2):
+                if await _try_write(store, shard, work, in_shard):
+                    return
+                metrics.WRITE_CONFLICTS.inc()
 
 
 async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -> bool:

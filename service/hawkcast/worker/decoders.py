@@ -39,6 +39,8 @@ class DecodedChunk:
 
 
 class EventsDecoder:
+    chunk_bytes = 512 * 1024
+
     def __init__(self, limits: Limits, dedupe: bool) -> None:
         self._limits, self._dedupe, self._scanner = limits, dedupe, NativeScanner(limits, dedupe)
 
@@ -62,6 +64,8 @@ class EventsDecoder:
 
 
 class InputDecoder:
+    chunk_bytes = 2 * 2**20  # a platform's messages are larger, and each rule adds to the fixed cost of a chunk
+
     def __init__(self, mapper: Mapper, limits: Limits, dedupe: bool) -> None:
         self._mapper, self._dedupe = mapper, dedupe
         self._scanner = InputScanner(mapper, limits, dedupe) if can_scan(mapper.input) else None

@@ -15,6 +15,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from hawkcast import metrics
+from hawkcast.broker.connection import BrokerUnavailable
 from hawkcast.broker.fetching import Fetched
 from hawkcast.broker.identity import NO_TOPIC_ID, MissingTopic, TopicIds
 from hawkcast.broker.messages import Unread
@@ -86,10 +87,12 @@ class Feed:
     async def _fetch(self, partitions: Partitions) -> Fetch | None:
         log_ids = self._log_ids = self._log_ids or await self._ask_log_ids()
         assigned = [tp for tp in partitions.assigned() if tp.topic in log_ids]
-        stored = await self._stored_offsets(partitions, assigned)
+        stored = await self._stored_offsets(assigned)
+        starts = await self._starts(partitions, stored)
+        stored |= starts
         if stored:
             self._mirror_offsets(partitions, stored)
-            fetched = await partitions.read(self._holds.free(stored), log_ids)
+            fetched = await partitions.read(starts, log_ids)
         else:
             fetched = Fetched()
             await asyncio.sleep(_IDLE_SECONDS)
@@ -131,17 +134,21 @@ class Feed:
             self._holds.note_topic(topic, found if isinstance(found, MissingTopic) else None)
         return log_ids
 
-    async def _stored_offsets(self, partitions: Partitions, assigned: list[TopicPartition]) -> Offsets:
+    async def _stored_offsets(self, assigned: list[TopicPartition]) -> Offsets:
         fields = [offsets.offset_field(self._log_ids[tp.topic], tp.partition) for tp in assigned]
         # A spare worker asks for some offset all the same, to show that it could take over.
-        stored = dict(zip(assigned, await offsets.next_offsets_at(self._store, fields or ["none"]), strict=False))
+        return dict(zip(assigned, await offsets.next_offsets_at(self._store, fields or ["none"]), strict=False))
+
+    async def _starts(self, partitions: Partitions, stored: Offsets) -> Offsets:
+        """Where to read each partition that is not held back."""
+        starts = self._holds.free(stored)
         for topic in self._inputs:
-            if at_zero := [tp for tp in self._holds.free(stored) if tp.topic == topic and not stored[tp]]:
+            if at_zero := [tp for tp, offset in starts.items() if tp.topic == topic and not offset]:
                 try:
-                    stored |= await self._begin(partitions, topic, at_zero)
-                except Unavailable as error:
-                    self._holds.hold(dict.fromkeys(at_zero, 0), error)
-        return stored
+                    starts |= await self._begin(partitions, topic, at_zero)
+                except BrokerUnavailable as error:
+                    self._holds.hold({tp: starts.pop(tp) for tp in at_zero}, error)
+        return starts
 
     async def _begin(self, partitions: Partitions, topic: str, at_zero: list[TopicPartition]) -> Offsets:
         """An input's `start` is looked at once, by the first worker that meets the topic."""

@@ -24,8 +24,7 @@ from hawkcast.worker.feed import Fetch, TopicFetch
 from hawkcast.worker.holds import Holds
 
 # A batch ends with the chunk that takes it past one of its bounds, which follow from the size of a fetch.
-_CHUNK_BYTES = 512 * 1024
-_FETCH_BYTES_PER_EVENT, _FETCH_BYTES_PER_ITEM, _DECODED_BYTES_PER_FETCH_BYTE = 32, 400, 4
+_FETCH_BYTES_PER_EVENT, _FETCH_BYTES_PER_ITEM, _CHUNKS_PER_FETCH = 128, 1600, 16
 # A format that is slow to decode must not keep the other topics waiting.
 _MAX_DECODING_SECONDS = 0.5
 _NEWEST_EVENTS = 128
@@ -82,7 +81,9 @@ class Ingest:
         decoder, decoded, damaged = self._decoders[fetch.topic], _Decoded(), dict[int, DamagedBatch]()
         blocked: dict[int, Unavailable] = {}
         size_bytes, deadline = 0, time.monotonic() + _MAX_DECODING_SECONDS
-        for messages, reached in read_chunks(fetch.unread, min(_CHUNK_BYTES, self._fetch_bytes // 4), damaged):
+        for messages, reached in read_chunks(
+            fetch.unread, min(decoder.chunk_bytes, self._fetch_bytes // _CHUNKS_PER_FETCH), damaged
+        ):
             try:
                 chunk = await decoder.decode(messages, time.time())
             except Unavailable as error:
@@ -109,5 +110,5 @@ class Ingest:
         return self._fetch_bytes <= max(
             items * _FETCH_BYTES_PER_ITEM,
             decoded.builder.events.events * _FETCH_BYTES_PER_EVENT,
-            size_bytes // _DECODED_BYTES_PER_FETCH_BYTE,
+            size_bytes,
         )
