@@ -39,6 +39,6 @@ RUN hawkcast simulate --items 20 --out sample \
     && hawkcast predict --items sample/items.csv --events sample/events.csv --age 1h --horizon 6h --out sample/out.csv \
     && rm -r sample
 
-EXPOSE 8000 8001
+EXPOSE 8000 8001 8002
 ENTRYPOINT ["hawkcast"]
 CMD ["--help"]

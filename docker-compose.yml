@@ -42,7 +42,15 @@ x-settings: &settings
   HAWKCAST_REVIEW_WINDOW_SECONDS: ${HAWKCAST_REVIEW_WINDOW_SECONDS:-}
   HAWKCAST_PARTITIONS: ${HAWKCAST_PARTITIONS:-}
   HAWKCAST_LOG_LEVEL: ${HAWKCAST_LOG_LEVEL:-}
+  HAWKCAST_LOG_FORMAT: ${HAWKCAST_LOG_FORMAT:-}
   HAWKCAST_INPUTS: ${HAWKCAST_INPUTS:-}
+  HAWKCAST_SCHEMA_REGISTRY: ${HAWKCAST_SCHEMA_REGISTRY:-}
+  HAWKCAST_SCHEMA_REGISTRY_USERNAME: ${HAWKCAST_SCHEMA_REGISTRY_USERNAME:-}
+  HAWKCAST_SCHEMA_REGISTRY_PASSWORD: ${HAWKCAST_SCHEMA_REGISTRY_PASSWORD:-}
+  HAWKCAST_SCHEMA_REGISTRY_TOKEN: ${HAWKCAST_SCHEMA_REGISTRY_TOKEN:-}
+  HAWKCAST_SCHEMA_REGISTRY_CA_FILE: ${HAWKCAST_SCHEMA_REGISTRY_CA_FILE:-}
+  HAWKCAST_SCHEMA_REGISTRY_CERT_FILE: ${HAWKCAST_SCHEMA_REGISTRY_CERT_FILE:-}
+  HAWKCAST_SCHEMA_REGISTRY_KEY_FILE: ${HAWKCAST_SCHEMA_REGISTRY_KEY_FILE:-}
   HAWKCAST_ALERTS: ${HAWKCAST_ALERTS:-}
   HAWKCAST_WEBHOOK_SECRET: ${HAWKCAST_WEBHOOK_SECRET:-}
 
@@ -118,12 +126,15 @@ services:
       <<: *check
       test: [CMD, curl, --silent, --fail-with-body, --noproxy, "*", "http://127.0.0.1:8000/readyz"]
 
-  # Its sample and its models are in Redis. It has no port: the API reports on it, at /v1/models and /metrics.
+  # Its sample and its models are in Redis. The API reports on it, at /v1/models and /metrics.
   learner:
     <<: *hawkcast
-    command: [learn]
+    command: [learn, --port, "8002"]
     environment: *settings
     cpu_shares: 128 # training yields to the other containers
+    healthcheck:
+      <<: *check
+      test: [CMD, curl, --silent, --fail-with-body, --noproxy, "*", "http://127.0.0.1:8002/readyz"]
 
   demo-traffic:
     <<: *hawkcast

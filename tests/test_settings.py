@@ -47,3 +47,20 @@ def test_a_bad_setting_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause) as raised:
         load_settings(tmp_path / "bad.toml")
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize("link", ["tcp://10.96.0.7:8000", "udp://10.96.0.7:53", "tcp://[fd00::7]:8000"])
+def test_the_ports_that_kubernetes_injects_count_as_unset(tmp_path, monkeypatch, link):
+    for service in "HAWKCAST", "HAWKCAST_WORKER", "HAWKCAST_LEARNER", "HAWKCAST_KAFKA", "HAWKCAST_REDIS":
+        for name, value in {"PORT": link, "PORT_8000_TCP": link, "SERVICE_HOST": "10.96.0.7"}.items():
+            monkeypatch.setenv(f"{service}_{name}", value)
+    (tmp_path / "hawkcast.toml").write_text("port = 1")
+    settings = load_settings(tmp_path / "hawkcast.toml")
+    assert (settings.port, settings.worker_port, settings.model_fields_set) == (1, 8001, {"port"})
+
+
+@pytest.mark.parametrize(("name", "value"), [("port", "http://localhost:80"), ("redis", "tcp://10.96.0.7:6379")])
+def test_other_urls_in_the_wrong_place_are_still_refused(monkeypatch, name, value):
+    monkeypatch.setenv(f"HAWKCAST_{name.upper()}", value)
+    with pytest.raises(InputError, match=f"setting {name}"):
+        load_settings()

@@ -18,7 +18,7 @@ from pydantic import (
     ValidationInfo,
 )
 from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
-from pydantic_settings.sources import InitSettingsSource
+from pydantic_settings.sources import EnvSettingsSource, InitSettingsSource
 
 from hawkcast.alert_rules import AlertRule, Secrets, read_alerts
 from hawkcast.errors import InputError, quoted
@@ -33,6 +33,8 @@ from hawkcast.tls import tls_context
 
 CONFIG_VARIABLE = "HAWKCAST_CONFIG"
 MAX_PORT = 65535
+# Kubernetes gives every pod NAME_PORT=tcp://ADDRESS:PORT for each Service, and one may well be named hawkcast-worker.
+_SERVICE_LINK = re.compile(r"\w+_port=(tcp|udp|sctp)://\S+:[0-9]+", re.IGNORECASE)
 
 
 def _split(value: object) -> object:
@@ -173,6 +175,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: Port = 8000
     worker_port: Annotated[int, Field(ge=0, le=MAX_PORT)] = 8001
+    learner_port: Port | None = None
     read_keys: Keys = []
     write_keys: Keys = []
     allow_unauthenticated: bool = False
@@ -183,6 +186,7 @@ class Settings(BaseSettings):
     data_dir: Path | None = None
     kafka_port: Port | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = "info"
+    log_format: Annotated[Literal["text", "json"], BeforeValidator(_lower)] = "text"
     limits: Annotated[Limits, AfterValidator(_positive_limits)] = Limits()
 
     @property
@@ -229,6 +233,11 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
             dotenv_settings: PydanticBaseSettingsSource,
             file_secret_settings: PydanticBaseSettingsSource,
         ) -> tuple[PydanticBaseSettingsSource, ...]:
+            assert isinstance(env_settings, EnvSettingsSource)
+            variables = env_settings.env_vars.items()
+            env_settings.env_vars = {
+                name: text for name, text in variables if not _SERVICE_LINK.fullmatch(f"{name}={text}")
+            }
             return init_settings, env_settings, InitSettingsSource(settings_cls, from_file)
 
     try:

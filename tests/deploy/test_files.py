@@ -58,7 +58,7 @@ def test_only_demo_traffic_is_optional_and_the_rest_is_checked_and_restarted():
     assert [name for name, service in SERVICES.items() if "profiles" in service] == ["demo-traffic"]
     for name in SERVICES.keys() - {"demo-traffic"}:
         assert SERVICES[name]["restart"] == "unless-stopped"
-        assert name == "learner" or SERVICES[name]["healthcheck"]["test"][0] == "CMD"
+        assert SERVICES[name]["healthcheck"]["test"][0] == "CMD"
 
 
 def test_learned_models_serve_unless_a_bundle_is_named():
@@ -83,6 +83,13 @@ def test_every_hawkcast_variable_is_a_setting():
     """A misspelt variable would be ignored without a word."""
     names = set(re.findall(r"HAWKCAST_(\w+)", COMPOSE_FILE.read_text()))
     assert {"KAFKA", "REDIS"} <= names <= {name.upper() for name in Settings.model_fields}
+
+
+def test_every_schema_registry_setting_reaches_all_that_read_inputs():
+    names = [f"HAWKCAST_{name.upper()}" for name in Settings.model_fields if name.startswith("schema_registry")]
+    services = load_compose(**{name: name.lower() for name in names})["services"]
+    for reader in "worker", "api", "learner":
+        assert [services[reader]["environment"][name] for name in names] == [name.lower() for name in names]
 
 
 def test_the_manual_lists_every_variable():

@@ -27,7 +27,7 @@ COMPOSE_FILE = ROOT / "docker-compose.yml"
 VARIABLE = re.compile(r"\$\{(\w+):-([^}]*)\}")
 
 _HOST = re.compile(r"0\.0\.0\.0|\b(?:kafka|redis)(?=:[0-9])")
-_PORT = re.compile(r"\b(?:19092|9092|9093|6379|8000|8001|9090)\b")
+_PORT = re.compile(r"\b(?:19092|9092|9093|6379|8000|8001|8002|9090)\b")
 _REPLICATED_PORTS = "8000", "8001"
 # Without these, a server would listen on every interface of the machine that runs the tests.
 _BINDS = {

@@ -14,6 +14,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from hawkcast.cli import commands
 from hawkcast.errors import HawkcastError
+from hawkcast.runtime.logs import report_fatal
 
 USER_ERROR_STATUS = 2
 
@@ -90,5 +91,5 @@ def main() -> None:
 
 
 def _fail(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    report_fatal(message)
     sys.exit(USER_ERROR_STATUS)

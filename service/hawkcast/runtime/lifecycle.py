@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import logging
 import signal
 import sys
 from collections.abc import AsyncIterator, Coroutine
@@ -10,6 +9,7 @@ from contextlib import asynccontextmanager
 from types import FrameType
 from typing import Any, NoReturn
 
+from hawkcast.runtime.logs import set_up_logging
 from hawkcast.settings import Settings, load_settings
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -23,13 +23,7 @@ def start_process(**flags: Any) -> Settings:
 
 def set_up_process(settings: Settings) -> None:
     """Set up logging, and make a stop signal unwind the stack, stopping what has been started."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    logging.getLogger("hawkcast").setLevel(settings.log_level.upper())
-    # These log every retry during an outage, which hawkcast reports once. Faust logs under its subclasses' module.
-    debugging = settings.log_level == "debug"
-    for name in "faust", "mode", "hawkcast.worker.transport":
-        logging.getLogger(name).setLevel(logging.INFO if debugging else logging.CRITICAL)
-    logging.getLogger("aiokafka").propagate = debugging
+    set_up_logging(settings.log_level, as_json=settings.log_format == "json")
     for number in _stop_signals():
         signal.signal(number, _exit)
 

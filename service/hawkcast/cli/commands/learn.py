@@ -7,6 +7,7 @@ from hawkcast.cli import options
 PANEL = options.SERVICE_PANEL
 
 Once = Annotated[bool, typer.Option("--once", help="Read what the topic holds, run one round, and stop.")]
+LearnerPort = Annotated[int | None, typer.Option("--port", metavar="N", help="Port for health checks. Default: none.")]
 
 
 def command(
@@ -14,6 +15,8 @@ def command(
     target: options.Target = None,
     kafka: options.Kafka = None,
     redis: options.Redis = None,
+    learner_port: LearnerPort = None,
+    host: options.Host = None,
     config: options.Config = None,
 ) -> None:
     """Keep training from the stream, and promote each model that beats the serving one."""
