@@ -201,8 +201,10 @@ def test_a_workbook_over_the_limits_is_refused(tmp_path, monkeypatch):
         (b"", b"x", 2 * encodings.MAX_LINE_BYTES, "longer than the limit of 16 MiB"),
         (b'{"item_id": "', b"x", encodings.MAX_LINE_BYTES, "longer than the limit of 16 MiB"),
         (b"item_id,ts,type\n", b"x", delimited.MAX_ROW_BYTES + 1, "longer than the limit of 1 MiB for CSV"),
+        (b'{"items": [' + b"{}," * 500_000, b"{}]}", 1, "limit of 500,000 rows"),
         (b"", b",", 30_000, "limit of 20,000 columns"),
     ],
+    ids=range(5),
 )
 def test_an_endless_line_is_refused(tmp_path, start, filler, size, message):
     with pytest.raises(InputError, match=message):

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from hawkcast.datasets.reading.chunk import Chunk, chunk_of_records
+from hawkcast.errors import InputError
 
+_MAX_ROWS = 500_000
 _ROW_KEYS = ("items", "data", "rows", "results", "result", "records", "events", "history")
 _COUNT_KEYS = ("public_metrics", "statistics", "stats", "metrics")
 
@@ -21,6 +23,8 @@ def unwrapped(chunk: Chunk) -> Chunk | None:
         outer = {header: cells[row] for header, cells in columns.items() if header != key}
         if inside and not _holds_rows(inside):
             inside = [{}]  # refused for its missing fields, like any other bad row
+        if len(inside or ()) > _MAX_ROWS:
+            raise InputError(f"{chunk.place(row)}: one JSON object holds more than the limit of {_MAX_ROWS:,} rows")
         for record in [inside] if isinstance(inside, dict) else inside or ():
             records.append(outer | record)
             lines.append(int(chunk.rows[row]))
