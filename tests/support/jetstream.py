@@ -17,15 +17,28 @@ def post_uri(rkey, did="did:plc:author"):
     return f"at://{did}/app.bsky.feed.post/{rkey}"
 
 
-def frame(version, seq, kind, rkey, record=None, operation="create", time_us=None, did="did:plc:author"):
+def frame(version, seq, kind, rkey, record=None, operation="create", time_us=None, did="did:plc:author", rev="r"):
     """By default, frame `seq` comes that many seconds after START_US."""
+    commit = {"rev": rev, "operation": operation, "collection": f"app.bsky.feed.{kind}", "rkey": rkey, "record": record}
+    return _wrapped(version, seq, did, "commit", commit, time_us)
+
+
+def account(version, seq, active, status=None, did="did:plc:author"):
+    return _wrapped(version, seq, did, "account", {"did": did, "active": active, "status": status})
+
+
+def sync(seq, rev, did="did:plc:author"):
+    return _wrapped(2, seq, did, "sync", {"did": did, "rev": rev})
+
+
+def _wrapped(version, seq, did, kind, body, time_us=None):
     time_us = time_us or START_US + seq * 10**6
-    commit = {"rev": "r", "operation": operation, "collection": f"app.bsky.feed.{kind}", "rkey": rkey, "record": record}
     if version == 1:
-        return json.dumps({"did": did, "time_us": time_us, "kind": "commit", "commit": commit})
+        return json.dumps({"did": did, "time_us": time_us, "kind": kind, kind: body})
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_us)
-    own = {"$type": "network.bsky.jetstream.subscribeEvents#commit", "seq": seq, "did": did}
-    return json.dumps({"$type": "message", "payload": own | commit | {"time": f"{moment:%Y-%m-%dT%H:%M:%S.%fZ}"}})
+    own = {"$type": f"network.bsky.jetstream.subscribeEvents#{kind}", "seq": seq, "did": did}
+    own |= body if kind == "commit" else {kind: body}
+    return json.dumps({"$type": "message", "payload": own | {"time": f"{moment:%Y-%m-%dT%H:%M:%S.%fZ}"}})
 
 
 def like(version, seq, **fields):

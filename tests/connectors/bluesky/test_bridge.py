@@ -14,7 +14,7 @@ from hawkcast.runtime.lifecycle import in_background
 from hawkcast.runtime.processes import free_port
 from hawkcast.settings import load_settings
 from tests.support.files import saved
-from tests.support.jetstream import START_US, jetstream, like, post_uri
+from tests.support.jetstream import START_US, account, frame, jetstream, like, post_uri, sync
 from tests.support.topics import read_topic
 
 
@@ -62,8 +62,43 @@ async def test_reconnects_and_restarts_neither_lose_nor_repeat(tmp_path, setting
     assert [query.pop("cursor", None) for query in feed.queries] == [None, *cursors]
     names = list(COLLECTIONS)
     assert feed.queries[0] == (
-        {"wantedCollections": names} if version == 1 else {"collections": names, "kinds": ["commit"]}
+        {"wantedCollections": names} if version == 1 else {"collections": names, "kinds": ["commit", "account", "sync"]}
     )
+
+
+async def test_a_resync_counts_nothing_again_even_across_a_restart(tmp_path, one_broker):
+    resent = [like(2, 3, rev="again"), like(2, 4, rev="again", did="did:plc:other"), like(2, 5, rev="again")]
+    async with jetstream(2, [like(2, 1), sync(2, "again"), *resent[:2]]) as feed:
+        assert await follow(one_broker, feed, tmp_path / "cursor") == {"sent": 2, "old": 1}
+        backfilled = frame(2, 6, "post", "3jzfcijpj2z2a", {})  # its key is from 2023
+        feed.sessions.append([resent[2], backfilled, like(2, 7, rev="next")])
+        assert await follow(one_broker, feed, tmp_path / "cursor") == {"sent": 1, "old": 2}
+    assert await liked(one_broker) == [1, 4, 7]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+async def test_a_takedown_hides_the_accounts_posts_until_it_is_lifted(tmp_path, one_broker, version):
+    async def changes():
+        events = [json.loads(record.value) for record in await read_topic(one_broker, one_broker.events_topic)]
+        return sorted(
+            (round(event["ts"] - START_US / 10**6), event["type"], event["item_id"].rpartition("/")[2])
+            for event in events
+            if event["type"] in ("delete", "restore")
+        )
+
+    posts = [frame(version, 1, "post", "kept", {}), frame(version, 2, "post", "gone", {})]
+    posts += [frame(version, 3, "post", "gone", operation="delete"), frame(version, 4, "post", "x", {}, did="did:x")]
+    sessions = [
+        [*posts, like(version, 5, did="did:plc:fan"), account(version, 6, True)],
+        [account(version, 7, False, "takendown"), like(version, 8, did="did:plc:fan")],
+        [account(version, 9, True)],
+    ]
+    async with jetstream(version) as feed:
+        for session in sessions:
+            feed.sessions.append(session)
+            await follow(one_broker, feed, tmp_path / "cursor")
+    hidden, restored = ([(*change, rkey) for rkey in ("5", "8", "kept")] for change in [(7, "delete"), (9, "restore")])
+    assert await changes() == [(3, "delete", "gone"), *hidden, *restored]
 
 
 async def test_the_cursor_stays_put_until_the_broker_has_the_events(tmp_path, one_broker, caplog):

@@ -56,6 +56,26 @@ def test_a_post_has_an_author_and_features_but_no_words():
     assert create.features == shape | {"is_reply": False, "is_quote": True}
 
 
+@pytest.mark.parametrize("is_quote", [False, True])
+def test_a_gallery_is_images(is_quote):
+    gallery = {"$type": "app.bsky.embed.gallery", "items": [{}] * 5}
+    embed = WITH_MEDIA | {"media": gallery} if is_quote else gallery
+    assert parse_frame(frame(2, 1, "post", "own", {"embed": embed})).events[0].features["media"] == "images"
+
+
+@pytest.mark.parametrize(("age_seconds", "is_old"), [(-(10**6), False), (86_400, False), (86_401, True)])
+def test_a_record_is_old_a_day_after_the_time_in_its_key(age_seconds, is_old):
+    time_us = (1_766_300_000 + age_seconds) * 10**6
+    assert parse_frame(frame(2, 1, "post", "3mai5434a2222", {}, time_us=time_us)).is_old == is_old
+    assert not parse_frame(frame(2, 1, "post", "3mai5434a2222", None, "delete", time_us)).is_old
+
+
+def test_an_event_id_stands_for_the_record():
+    frames = like(1, 1), like(2, 1), like(2, 1, did="did:plc:other")
+    first, again, other = (parse_frame(one).events[0].event_id for one in frames)
+    assert first == again != other
+
+
 def test_other_frames_have_no_events():
     assert parse_frame(json.dumps({"did": "d", "time_us": 5, "kind": "identity", "identity": {}})).events == []
     assert parse_frame('{"$type": "error", "error": "ConsumerTooSlow", "message": "m"}') == Advisory(

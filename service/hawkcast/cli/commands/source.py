@@ -31,3 +31,5 @@ def bluesky(
     counts = bridge_bluesky(settings, url, cursor_file)
     sent, duplicates, unreadable = (counts[name] for name in ("sent", "duplicates", "unreadable"))
     print(f"Sent {sent:,} events. Left out {duplicates:,} repeated and {unreadable:,} unreadable frames.")
+    if counts["old"]:
+        print(f"Left out {counts['old']:,} old records that the server sent as new.")

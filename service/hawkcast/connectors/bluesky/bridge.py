@@ -5,7 +5,7 @@ import logging
 import random
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -16,6 +16,7 @@ from websockets.uri import parse_uri
 
 from hawkcast.broker.connection import BrokerUnavailable
 from hawkcast.broker.sender import Message, Sender
+from hawkcast.connectors.bluesky.accounts import Accounts
 from hawkcast.connectors.bluesky.cursor import load_cursor
 from hawkcast.connectors.bluesky.frames import COLLECTIONS, Advisory, parse_frame
 from hawkcast.errors import InputError, quoted
@@ -34,6 +35,8 @@ _PASSING_STATUSES = (408, 425, 429)
 
 
 class Bridge:
+    _accounts: Accounts  # while it runs
+
     def __init__(self, settings: Settings, url: str, cursor_path: Path) -> None:
         try:
             parse_uri(url)
@@ -48,16 +51,18 @@ class Bridge:
         self._unsaved = False
         self._sending = asyncio.Lock()
         self._reported_at = time.monotonic()
-        self.counts = Counter[str]()  # sent, duplicates and unreadable
+        self.counts = Counter[str]()  # sent, duplicates, old and unreadable
 
     async def run(self) -> None:
         """Until cancelled. It then sends what it has read, so that a restart neither loses nor repeats an event."""
         self._cursor.save(self._cursor_path)
-        work = asyncio.create_task(self._follow())
-        try:
-            await asyncio.shield(work)
-        finally:
-            await self._stop(work)
+        path = self._cursor_path.with_name(f"{self._cursor_path.name}.accounts")
+        with closing(Accounts(path, self._settings.item_ttl_seconds)) as self._accounts:
+            work = asyncio.create_task(self._follow())
+            try:
+                await asyncio.shield(work)
+            finally:
+                await self._stop(work)
 
     async def _follow(self) -> None:
         backoff_seconds = FIRST_BACKOFF_SECONDS
@@ -84,7 +89,7 @@ class Bridge:
         if collections not in given:
             query += [(collections, name) for name in COLLECTIONS]
         if self._is_v2 and "kinds" not in given:
-            query.append(("kinds", "commit"))
+            query += [("kinds", kind) for kind in ("commit", "account", "sync")]
         if (cursor := self._cursor.resume_value(self._server, self._is_v2)) is not None:
             query = [pair for pair in query if pair[0] != "cursor"] + [("cursor", str(cursor))]
         path = self._url.path if self._url.path.strip("/") else "/subscribe"
@@ -128,13 +133,19 @@ class Bridge:
             self.counts["duplicates"] += 1
             return
         self._unsaved = True
+        if self._accounts.is_resent(frame) or frame.is_old:
+            self.counts["old"] += 1
+            return
+        valid = []
         for event in frame.events:
             try:
                 check_event(event, now, now, self._settings.limits)
             except ValueError as error:
                 self._unreadable(error)
             else:
-                self._waiting.append(Message(event.item_id.encode(), msgspec.json.encode(event)))
+                valid.append(event)
+        for event in self._accounts.take(frame, valid):
+            self._waiting.append(Message(event.item_id.encode(), msgspec.json.encode(event)))
 
     def _unreadable(self, error: Exception) -> None:
         self.counts["unreadable"] += 1
@@ -159,6 +170,7 @@ class Bridge:
             await self._sender.send(self._settings.events_topic, self._waiting)
             self.counts["sent"] += len(self._waiting)
             self._waiting, self._unsaved = [], False
+            self._accounts.save(self._cursor.time_us)
             self._cursor.save(self._cursor_path)
 
     async def _stop(self, work: asyncio.Task[None]) -> None:

@@ -5,19 +5,27 @@ Records are written by any client, so no field of one is trusted to exist or to 
 
 import re
 from datetime import datetime
+from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import msgspec
 
-from hawkcast.events.event import CountedType, Event, FeatureValue
+from hawkcast.events.event import COUNTED_TYPES, CountedType, Event, FeatureValue
 
 POST, LIKE, REPOST = "app.bsky.feed.post", "app.bsky.feed.like", "app.bsky.feed.repost"
 COLLECTIONS = POST, LIKE, REPOST
 
 _POST_URI = re.compile(r"at://[^/\s]+/app\.bsky\.feed\.post/[^/\s]+")
 _LANGUAGE = re.compile(r"[a-z]{2,3}(?![a-z])")
-_EMBEDS = {"app.bsky.embed.images": "images", "app.bsky.embed.video": "video", "app.bsky.embed.external": "link"}
+_MEDIA = {"images": "images", "gallery": "images", "video": "video", "external": "link"}
+_EMBEDS = {f"app.bsky.embed.{name}": media for name, media in _MEDIA.items()}
 _FACETS = {"links": "link", "mentions": "mention", "tags": "tag"}
+# These say that the account's server is out of step. Its posts can still be seen.
+_STILL_SHOWN = "desynchronized", "throttled"
+# A record's key is usually a TID, which starts with the microseconds at which it was made, in base 32.
+_TID, _TID_DIGITS = re.compile(r"[2-7a-j][2-7a-z]{12}"), "234567abcdefghijklmnopqrstuvwxyz"
+_TO_BASE_32 = str.maketrans(_TID_DIGITS, "0123456789abcdefghijklmnopqrstuv")
+_OLD_US = 24 * 3600 * 10**6
 
 
 class Frame(NamedTuple):
@@ -25,6 +33,10 @@ class Frame(NamedTuple):
     seq: int | None
     identity: str  # the same for every delivery of one change, from any server
     events: list[Event]
+    did: str
+    kind: str  # a commit's operation, "sync", or what the account has become: "hidden" or "active"
+    rev: str  # of the account's repository
+    is_old: bool  # by its key, the record was made long before the server sent it
 
 
 class Advisory(NamedTuple):
@@ -45,7 +57,7 @@ def parse_frame(raw: str | bytes) -> Frame | Advisory:
             return Advisory(f"{commit.get('name')}: {commit.get('message')}")
         moment = datetime.fromisoformat(_text(commit, "witnessedAt") or _text(commit, "time"))
         time_us = round(moment.timestamp() * 10**6) if moment.tzinfo else None
-        seq, did = commit.get("seq"), _text(commit, "did")
+        seq, did, frame = commit.get("seq"), _text(commit, "did"), commit
     else:
         time_us, seq, did, commit = _get(frame, "time_us"), None, _text(frame, "did"), _get(frame, "commit")
     if type(time_us) is not int or not 0 < time_us < 10**17:
@@ -55,7 +67,24 @@ def parse_frame(raw: str | bytes) -> Frame | Advisory:
     uri = f"at://{did}/{collection}/{rkey}"
     events = _events(operation, collection, uri, did, _get(commit, "record"), time_us / 10**6) if did and rkey else []
     identity = " ".join([operation, uri, *(event.item_id for event in events)])
-    return Frame(time_us, seq if type(seq) is int and seq > 0 else None, identity, events)
+    for event in events:
+        if event.type in COUNTED_TYPES:
+            event.event_id = blake2b(uri.encode(), digest_size=8).hexdigest()  # the URI would name who acted
+    kind, rev = operation or _account_change(frame), _text(commit, "rev") or _text(frame, "sync", "rev")
+    is_old = kind == "create" and bool(_TID.fullmatch(rkey)) and _made_at_us(rkey) < time_us - _OLD_US
+    return Frame(time_us, seq if type(seq) is int and seq > 0 else None, identity, events, did, kind, rev, is_old)
+
+
+def _account_change(frame: Any) -> str:
+    if _get(frame, "sync"):
+        return "sync"
+    if (active := _get(frame, "account", "active")) is True:
+        return "active"
+    return "hidden" if active is False and _text(frame, "account", "status") not in _STILL_SHOWN else ""
+
+
+def _made_at_us(tid: str) -> int:
+    return int(tid[:11].translate(_TO_BASE_32), 32)
 
 
 def _events(operation: str, collection: str, uri: str, did: str, record: Any, ts: float) -> list[Event]:
