@@ -1,7 +1,6 @@
 """The one Redis client of a process, standalone or cluster."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
@@ -16,10 +15,8 @@ from hawkcast.cancellation import keeping_cancellation
 from hawkcast.errors import InputError, Unavailable
 from hawkcast.settings import Settings
 from hawkcast.store.keys import Keys
-from hawkcast.store.scripts import script
+from hawkcast.store.scripts import script, with_absent_key
 from hawkcast.tls import tls_context
-
-log = logging.getLogger(__name__)
 
 DEFAULT_CLUSTER_SHARDS = 12
 # One managed Redis takes 3,999 arguments in a call. The rest is room for a call's fixed ones.
@@ -70,7 +67,7 @@ class Store:
 
     async def run(self, script_name: str, keys: Sequence[bytes], arguments: Sequence[Argument]) -> Any:
         """Run one of the scripts in `lua/`."""
-        source, digest = script(script_name)
+        (source, digest), keys = script(script_name), with_absent_key(keys)
         async with self.session() as client:
             try:
                 return await client.execute_command("EVALSHA", digest, len(keys), *keys, *arguments)
@@ -84,7 +81,7 @@ class Store:
         source, _ = script(script_name)
         async with self.session() as client, client.pipeline(transaction=True) as steps:
             for keys, arguments in calls:
-                steps.execute_command("EVAL", source, len(keys), *keys, *arguments)
+                steps.execute_command("EVAL", source, len(keys) + 1, *with_absent_key(keys), *arguments)
             return (await steps.execute())[-1]
 
     async def read_items(self, item_ids: Sequence[bytes]) -> list[bytes | None]:
@@ -111,18 +108,6 @@ class Store:
                 f"Redis at {self.address} holds items in {int(stored)} shards, not {wanted}: "
                 f"set redis_shards to {int(stored)}, or use another redis_prefix"
             )
-
-    async def check_server(self) -> None:
-        """Catch the two server set-ups under which the worker would go wrong."""
-        try:
-            async with self.session() as client:
-                info = await client.info()
-        except StoreUnavailable:
-            return  # managed services may forbid INFO
-        if info.get("cluster_enabled") and not self.settings.redis_cluster:
-            raise InputError(f"Redis at {self.address} is a cluster: set redis_cluster to true")
-        if info.get("maxmemory") and info.get("maxmemory_policy", "noeviction") != "noeviction":
-            log.warning("Redis may evict items when it is full, losing their counts: set maxmemory-policy noeviction")
 
     async def close(self) -> None:
         await self._client.aclose()

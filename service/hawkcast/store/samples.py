@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from hawkcast.errors import Unavailable
-from hawkcast.store.connection import Store
+from hawkcast.store.connection import MAX_ARGUMENTS, Call, Store
 
 _PAGE_ITEMS = 100
 
@@ -62,8 +62,14 @@ async def write_sample(
     """Returns the new stamp."""
     head, listing, rows_prefix = _keys(store, target)
     new_stamp = os.urandom(8)
-    packed = b"".join(_packed(change) for change in changes)
-    if not await store.run("save_sample", [head, listing], [stamp, new_stamp, bookmark, rows_prefix, packed]):
+    pieces = [changes[at : at + MAX_ARGUMENTS] for at in range(0, len(changes) or 1, MAX_ARGUMENTS)]
+    # Every piece is checked before any is stored.
+    steps = [(piece, b"") for piece in pieces[1:]] + [(piece, b"".join(map(_packed, piece))) for piece in pieces]
+    calls: list[Call] = []
+    for step, (piece, packed) in enumerate(steps, 1):
+        keys = [head, listing, *(rows_prefix + change.item_id for change in piece)]
+        calls.append((keys, [stamp, new_stamp, step, len(steps), bookmark, packed]))
+    if not await store.run_together("save_sample", calls):
         raise SampleChanged
     return new_stamp
 

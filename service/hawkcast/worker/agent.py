@@ -21,6 +21,7 @@ from hawkcast.state.fold import fold
 from hawkcast.state.item_state import shown_counts
 from hawkcast.state.record import STAMP_BYTES, decode_records, encode_records
 from hawkcast.store.connection import Store
+from hawkcast.store.requirements import check_server
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
 from hawkcast.worker.alerts.dispatch import Dispatcher
@@ -48,7 +49,7 @@ async def prepare_servers(settings: Settings) -> None:
     """Check Redis and create the topics. An outage now is taken for a wrong address; later ones are waited out."""
     store = Store(settings, _STORE_SECONDS)
     try:
-        await store.check_server()
+        await check_server(store)
         await store.check_layout(claim=True)
     finally:
         await store.close()

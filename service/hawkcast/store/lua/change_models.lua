@@ -1,6 +1,7 @@
 -- Replace the list of models, unless it has changed since it was read, and keep only the bundles that it names.
 -- KEYS: the list, the bundles. ARGV: the list as it was read, the new list, and perhaps a name and its bundle.
 -- Returns 1 or 0.
+expect_types(2, 'hash')
 local stored = redis.call('GET', KEYS[1]) or ''
 -- Finding the new list means that the client repeated a call whose answer it lost.
 if stored ~= ARGV[1] and stored ~= ARGV[2] then

@@ -1,6 +1,7 @@
 -- Remove the markers of items that have expired, and put off the next check of the others.
 -- KEYS: the shard's fired hash, its checks, then the items. ARGV: their ids.
 $outbox
+expect_types(1, 'hash', 'zset')
 for index, id in ipairs(ARGV) do
   local lives_ms = redis.call('PTTL', KEYS[2 + index])
   -- This comes first in either case, so that a full Redis lets the rest through.

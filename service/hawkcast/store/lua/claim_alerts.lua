@@ -1,7 +1,7 @@
 -- Take the messages that are due. They come due again after the lease, in case their worker dies.
 -- KEYS: an outbox. ARGV: the most to take, the lease in ms. Returns an item id, a message and an attempt for each.
 $outbox
-local box, claimed = outbox(1), {}
+local box, claimed = outboxes(1, 1)[1], {}
 for _, id in ipairs(redis.call('ZRANGEBYSCORE', box.due, '-inf', after(0), 'LIMIT', 0, ARGV[1])) do
   local message, attempts = unpack(redis.call('HMGET', box.messages, 'm' .. id, 'n' .. id))
   if message then

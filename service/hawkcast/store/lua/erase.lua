@@ -1,6 +1,11 @@
 -- Of these items, erase those that are marked, or whose author is. Returns each one's id and its author's bytes.
 -- KEYS: the shard's marks, offsets and due set, then the items. ARGV: where an id starts in a key, and a new stamp.
 $erasing
+expect_types(1, 'set', 'hash', 'zset')
+for index = 4, #KEYS do
+  expect_types(index, 'string')
+end
+
 local erased = {}
 for index = 4, #KEYS do
   local id, author = string.sub(KEYS[index], ARGV[1]), redis.call('GETRANGE', KEYS[index], $author_start, $author_end)

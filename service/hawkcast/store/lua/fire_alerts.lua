@@ -5,7 +5,8 @@
 $outbox
 local fire = cmsgpack.unpack(ARGV[1])
 local first_item, mark = 3 + 3 * #fire.outboxes, '\n' .. fire.rule .. '\n'
-local result = {0}
+local boxes, result = outboxes(4, #fire.outboxes), {0}
+expect_types(1, 'hash', 'zset', 'set')
 
 for index, id in ipairs(fire.item_ids) do
   local rules, lives_ms = redis.call('HGET', KEYS[1], id) or '\n', redis.call('PTTL', KEYS[first_item + index])
@@ -13,8 +14,7 @@ for index, id in ipairs(fire.item_ids) do
   if lives_ms ~= -2 and not string.find(rules, mark, 1, true) then
     redis.call('HSET', KEYS[1], id, rules .. fire.rule .. '\n')
     redis.call('ZADD', KEYS[2], next_check(lives_ms), id)
-    for number = 1, #fire.outboxes do
-      local box = outbox(1 + 3 * number)
+    for _, box in ipairs(boxes) do
       redis.call('ZADD', box.due, after(0), id)
       redis.call('ZADD', box.fired, after(0), id)
       redis.call('HSET', box.messages, 'm' .. id, ARGV[1 + index], 'n' .. id, 0)
@@ -24,7 +24,7 @@ for index, id in ipairs(fire.item_ids) do
 end
 
 for number, name in ipairs(fire.outboxes) do
-  local box = outbox(1 + 3 * number)
+  local box = boxes[number]
   result[1 + number] = remove(box, redis.call('ZRANGE', box.fired, 0, -1 - fire.rooms[number]))
   redis.call('SADD', KEYS[3], name)
   -- For a rule that is taken out of the settings, after which no worker looks here.

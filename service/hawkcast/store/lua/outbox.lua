@@ -10,8 +10,13 @@ local function next_check(lives_ms)
   return after(lives_ms >= 0 and math.min(lives_ms + 1, 86400000) or 86400000)
 end
 
-local function outbox(first_key)
-  return {due = KEYS[first_key], fired = KEYS[first_key + 1], messages = KEYS[first_key + 2]}
+local function outboxes(first_key, count)
+  local boxes = {}
+  for at = first_key, first_key + 3 * count - 1, 3 do
+    expect_types(at, 'zset', 'zset', 'hash')
+    boxes[#boxes + 1] = {due = KEYS[at], fired = KEYS[at + 1], messages = KEYS[at + 2]}
+  end
+  return boxes
 end
 
 local function remove(box, ids)

@@ -7,6 +7,9 @@ local function item(outcome) return string.sub(outcome, $item_first, $item_last)
 local function total(outcome) return (struct.unpack($total_format, outcome, $total_first)) end
 local function created_at(outcome) return (struct.unpack($created_at_format, outcome, $created_at_first)) end
 
+for index = 2, #KEYS do
+  expect_types(index, 'string')
+end
 for index, key in ipairs(KEYS) do
   local record = redis.call('GET', key) or version
   if string.sub(record, 1, 1) == version then

@@ -7,6 +7,10 @@ local settle, stamps = cmsgpack.unpack(ARGV[1]), ARGV[2]
 local clock = redis.call('TIME')
 local now_ms = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local first_item = 1 + 3 * #settle.ranks
+expect_types(1, 'zset')
+for target = 1, #settle.ranks do
+  expect_types(3 * target, 'zset', 'zset')
+end
 
 local ids, changed = {}, {}
 for index = 1, #settle.refresh_ms do

@@ -1,5 +1,6 @@
 -- Put one page of a sweep into its queue and move the sweep on, unless someone else has.
 -- KEYS: the sweep, its queue and flagged queue, the shard's due set. ARGV: a MessagePack header.
+expect_types(2, 'zset', 'zset', 'zset')
 local page = cmsgpack.unpack(ARGV[1])
 local stored = redis.call('HMGET', KEYS[1], 'ranking', 'stage', 'cursor')
 for field = 1, 3 do

@@ -3,8 +3,7 @@
 -- Returns the items whose markers are due for a check, then a row for each outbox.
 $outbox
 local rows = {redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', after(0), 'LIMIT', 0, ARGV[2])}
-for first_key = 2, #KEYS, 3 do
-  local box = outbox(first_key)
+for _, box in ipairs(outboxes(2, (#KEYS - 1) / 3)) do
   local expired = remove(box, redis.call('ZRANGEBYSCORE', box.fired, '-inf', after(-ARGV[1]), 'LIMIT', 0, ARGV[2]))
   local oldest_ms = redis.call('ZRANGE', box.fired, 0, 0, 'WITHSCORES')[2] or now_ms
   local due = redis.call('ZCOUNT', box.due, '-inf', after(0))

@@ -32,6 +32,7 @@ if write.checks then
   end
 end
 
+expect_types(2, 'zset', 'zset', 'zset', 'set')
 -- A full Redis refuses a script's first write and lets the rest through, so this too is all or nothing.
 if write.is_last then
   call('HSET', KEYS[1], 'stamp', new_stamp)
