@@ -139,6 +139,8 @@ class Settings(BaseSettings):
     redis_cert_file: FilePath | None = None
     redis_key_file: FilePath | None = None
     redis_cluster: bool = False
+    redis_sentinels: Annotated[str, AfterValidator(_servers)] | None = None
+    redis_sentinel_password: SecretStr | None = None
     redis_shards: Annotated[int, Field(ge=1, le=1024)] | None = None
     redis_prefix: Name = "hc"
     item_ttl_seconds: Annotated[Seconds, Field(ge=1)] = 14 * DAY

@@ -20,6 +20,7 @@ from hawkcast.store.samples import StoredItem, read_sample, write_sample
 from hawkcast.store.scripts import COMMANDS, script
 from hawkcast.store.writer import write_batch
 from tests.support.batches import append, batch_of, records_of
+from tests.support.paths import ROOT
 from tests.support.servers import Redis
 from tests.support.tools import require
 
@@ -126,8 +127,16 @@ async def test_no_script_leaves_a_trace_when_a_command_is_refused_or_a_key_has_a
     )
 
 
-async def test_the_listed_commands_are_enough(store, admin):
-    allow(admin, "-@all", *(f"+{command}" for command in COMMANDS))
+def documented_rules():
+    [rules] = re.findall(r"ACL SETUSER hawkcast on >PASSWORD (.*)", (ROOT / "docs" / "deploy.md").read_text())
+    return rules.split()
+
+
+@pytest.mark.parametrize(
+    "rules", [[f"+{name}" for name in COMMANDS], documented_rules()], ids=["checked", "documented"]
+)
+async def test_the_listed_commands_are_enough(store, admin, rules):
+    allow(admin, "-@all", *rules)
     await use_every_script(store)
     assert (await records_of(store, "a")).states["counts"][0, 0] == 1
 

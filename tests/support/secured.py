@@ -31,7 +31,7 @@ _SCRAM_LOGIN = "org.apache.kafka.common.security.scram.ScramLoginModule required
 @contextmanager
 def secured_servers(folder):
     """Gives the files and addresses by name. Both servers know the user `hawk`."""
-    files = _write_certificates(folder)
+    files = write_certificates(folder)
     with ExitStack() as stack:
         kafka = stack.enter_context(_kafka(folder / "kafka", files))
         named = {f"kafka_{name.lower()}": f"{LOOPBACK}:{kafka.ports[name]}" for name in _LISTENERS}
@@ -40,7 +40,7 @@ def secured_servers(folder):
         yield named | files
 
 
-def _write_certificates(folder):
+def write_certificates(folder):
     ca, other_ca = trustme.CA(), trustme.CA()
     client = ca.issue_cert("client.example")
     contents = {

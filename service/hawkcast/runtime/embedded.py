@@ -28,6 +28,8 @@ def embedded_servers(settings: Settings) -> Iterator[tuple[Settings, list[Child]
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hawkcast-")))
         children: list[Child] = []
         if settings.redis is None:
+            if settings.redis_sentinels:
+                raise InputError("redis_sentinels needs the primary's name: pass --redis redis://NAME")
             folder, port = stack.enter_context(_data_folder(settings.data_dir or scratch)), free_port()
             children.append(start_redis(port, folder))
             stack.callback(children[-1].stop)

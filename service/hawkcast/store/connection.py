@@ -1,4 +1,4 @@
-"""The one Redis client of a process, standalone or cluster."""
+"""The one Redis client of a process, and how its failures are reported."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -6,23 +6,19 @@ from contextlib import asynccontextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
-from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.asyncio.sentinel import MasterNotFoundError
 from redis.exceptions import AuthenticationError, NoScriptError, RedisClusterException, RedisError
 
 from hawkcast.cancellation import keeping_cancellation
 from hawkcast.errors import InputError, Unavailable
 from hawkcast.settings import Settings
+from hawkcast.store.clients import new_client
 from hawkcast.store.keys import Keys
 from hawkcast.store.scripts import script, with_absent_key
-from hawkcast.tls import tls_context
 
 DEFAULT_CLUSTER_SHARDS = 12
 # One managed Redis takes 3,999 arguments in a call. The rest is room for a call's fixed ones.
 MAX_ARGUMENTS = 3900
-
-_MAX_CONNECTIONS = 32
 
 Argument = bytes | str | int | float
 Call = tuple[Sequence[bytes], Sequence[Argument]]  # of a script: its keys, and its other arguments
@@ -42,7 +38,7 @@ class Store:
         self.keys = Keys(settings.redis_prefix, shard_count)
         self.settings, self._timeout_seconds = settings, timeout_seconds
         try:
-            self._client: Any = _client(settings, timeout_seconds)
+            self._client: Any = new_client(settings, timeout_seconds)
         except InputError:
             raise
         except (ValueError, TypeError, RedisClusterException):
@@ -58,12 +54,24 @@ class Store:
             with keeping_cancellation():
                 async with asyncio.timeout(self._timeout_seconds):
                     yield self._client
-        except TimeoutError:
-            raise StoreUnavailable(f"Redis at {self.address} did not answer in time") from None
-        except AuthenticationError:
-            raise StoreUnavailable(f"Redis at {self.address} wants a valid password: set redis_password") from None
         except (RedisError, RedisClusterException, OSError) as error:
-            raise StoreUnavailable(f"Redis at {self.address}: {error or type(error).__name__}") from error
+            # READONLY, silence or another error may all mean that the primary is now elsewhere.
+            if not self.settings.redis_cluster:
+                self._client.connection_pool.renew()
+            raise StoreUnavailable(self._describe(error)) from error
+
+    def _describe(self, error: Exception) -> str:
+        if isinstance(error, TimeoutError):
+            return f"Redis at {self.address} did not answer in time"
+        if isinstance(error, AuthenticationError):
+            return f"Redis at {self.address} wants a valid password: set redis_password"
+        if isinstance(error, MasterNotFoundError):
+            sentinels = f"the Redis sentinels at {self.settings.redis_sentinels}"
+            if "AuthenticationError" in str(error):  # the library keeps only the text of each sentinel's error
+                return f"{sentinels} want a valid password: set redis_sentinel_password"
+            cause = str(error).partition(" - ")[2].partition("): ")[0]
+            return f"{sentinels} name no working primary {self.address}" + (f": {cause})" if cause else "")
+        return f"Redis at {self.address}: {str(error) or type(error).__name__}"
 
     async def run(self, script_name: str, keys: Sequence[bytes], arguments: Sequence[Argument]) -> Any:
         """Run one of the scripts in `lua/`."""
@@ -111,29 +119,3 @@ class Store:
 
     async def close(self) -> None:
         await self._client.aclose()
-
-
-def _client(settings: Settings, timeout_seconds: float) -> Redis | RedisCluster:
-    url = settings.redis_url()
-    options: dict[str, Any] = {
-        "socket_connect_timeout": timeout_seconds,
-        "socket_timeout": timeout_seconds,
-        "protocol": 2,
-        # Once, for a pooled connection that a restart of Redis has closed. Every write is safe to repeat.
-        "retry": Retry(NoBackoff(), 1),
-    }
-    if settings.redis_password:
-        options["password"] = settings.redis_password.get_secret_value()
-    tls_files = {
-        "ssl_ca_certs": settings.redis_ca_file,
-        "ssl_certfile": settings.redis_cert_file,
-        "ssl_keyfile": settings.redis_key_file,
-    }
-    if any(tls_files.values()) and not url.startswith("rediss://"):
-        raise InputError("redis_ca_file and redis_cert_file need a rediss:// URL")
-    if any(tls_files.values()):
-        tls_context("redis", *tls_files.values())  # fail now, and clearly, rather than at each connection
-    options |= {name: str(path) for name, path in tls_files.items() if path}
-    if settings.redis_cluster:
-        return RedisCluster.from_url(url, **options)
-    return Redis.from_pool(BlockingConnectionPool.from_url(url, max_connections=_MAX_CONNECTIONS, **options))
