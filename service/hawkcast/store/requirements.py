@@ -16,8 +16,8 @@ async def check_server(store: Store) -> None:
         if info.get("cluster_enabled") and not store.settings.redis_cluster:
             raise InputError(f"Redis at {address} is a cluster: set redis_cluster to true")
         if info.get("maxmemory") and info.get("maxmemory_policy", "noeviction") != "noeviction":
-            advice = "set maxmemory-policy noeviction"
-            log.warning("Redis at %s may evict items when it is full, losing their counts: %s", address, advice)
+            advice = f"set maxmemory-policy noeviction on {address}"
+            log.warning("Redis may evict items when it is full, losing their counts: %s", advice)
         if str(info.get("redis_version")).startswith("6.2."):
             advice = "a command that it refuses can make counts too high: upgrade to Redis 7"
             log.warning("Redis at %s cannot tell a script what is allowed, so %s", address, advice)
