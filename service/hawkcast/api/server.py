@@ -1,6 +1,5 @@
 """Serving an application with uvicorn inside a running event loop."""
 
-import asyncio
 import errno
 import socket
 from collections.abc import AsyncIterator, Iterator
@@ -10,6 +9,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from hawkcast.errors import InputError
+from hawkcast.vitals import vital_task
 
 _BACKLOG = 2048
 _FINISH_REQUESTS_SECONDS = 5
@@ -53,7 +53,7 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
         timeout_graceful_shutdown=_FINISH_REQUESTS_SECONDS,
     )
     server = _Server(config)
-    task = asyncio.create_task(server.serve([listener]))
+    task = vital_task("the HTTP server", server.serve([listener]))
     try:
         yield
     finally:

@@ -15,6 +15,7 @@ from hawkcast.broker.sender import Sender
 from hawkcast.errors import Unavailable
 from hawkcast.store.connection import Store
 from hawkcast.store.offsets import next_offsets
+from hawkcast.vitals import vital_task
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ class CountWatch:
         waiter: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._waiters[waiter] = None
         if self._watch is None or self._watch.done():
-            self._watch = asyncio.create_task(self._run())
+            self._watch = vital_task("the wait for counts", self._run())
         try:
             with suppress(TimeoutError):
                 return await asyncio.wait_for(waiter, self._store.settings.wait_timeout_seconds)

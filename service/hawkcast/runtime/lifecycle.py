@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from hawkcast.runtime.logs import set_up_logging
 from hawkcast.settings import Settings, load_settings
+from hawkcast.vitals import vital_task
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
@@ -49,8 +50,9 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
 
 
 @asynccontextmanager
-async def in_background(work: Coroutine[Any, Any, None]) -> AsyncIterator[asyncio.Task[None]]:
-    task = asyncio.create_task(work)
+async def in_background(work: Coroutine[Any, Any, None], vital_as: str = "") -> AsyncIterator[asyncio.Task[None]]:
+    """A caller that will not look at the task's result gives it a name in `vital_as`."""
+    task = vital_task(vital_as, work) if vital_as else asyncio.create_task(work)
     try:
         yield task
     finally:

@@ -14,11 +14,12 @@ from hawkcast.api.server import PortInUse, listen, serving
 from hawkcast.runtime.lifecycle import in_background, run_until_stopped, tune_garbage_collector
 from hawkcast.settings import Settings
 from hawkcast.switching.live_model import LiveModel
+from hawkcast.vitals import first_death
 from hawkcast.worker.health import WorkerHealth
 
 log = logging.getLogger(__name__)
 
-# A dead worker keeps answering /healthz with the cause for this long, and then exits so that it is restarted.
+# A dead process keeps answering /healthz with the cause for this long, and then exits so that it is restarted.
 DEATH_NOTICE_SECONDS = 30
 _WATCH_SECONDS = 0.5
 
@@ -59,7 +60,7 @@ async def run_api(settings: Settings, listener: socket.socket) -> None:
     async with model.following(), running_api(settings, model, listener, []):
         tune_garbage_collector()
         log.info("serving %s at %s", model.current.name, url_of(listener))
-        await asyncio.Event().wait()
+        await exit_when_dead()
 
 
 @asynccontextmanager
@@ -70,7 +71,10 @@ async def running_api(
     backends = Backends(settings, model)
     components = [Component("api", backends.problems, lambda: None), *others]
     try:
-        async with in_background(backends.prepare_broker()), serving(build_api(backends, components), listener):
+        async with (
+            in_background(backends.prepare_broker(), "the preparation of topics"),
+            serving(build_api(backends, components), listener),
+        ):
             try:
                 yield components
             finally:
@@ -86,14 +90,14 @@ def worker_component(health: WorkerHealth) -> Component:
     return Component("worker", problems, lambda: health.death)
 
 
-async def exit_when_dead(health: WorkerHealth) -> None:
-    while health.death is None:
+async def exit_when_dead(health: WorkerHealth | None = None) -> None:
+    while not (death := (health and health.death) or first_death()):
         await asyncio.sleep(_WATCH_SECONDS)
     await asyncio.sleep(DEATH_NOTICE_SECONDS)
-    raise WorkerDied(health.death)
+    raise TaskDied(death)
 
 
-class WorkerDied(Exception):
+class TaskDied(Exception):
     pass
 
 

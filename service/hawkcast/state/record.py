@@ -60,6 +60,7 @@ FIXED_BYTES = RECORD.itemsize
 _CASE_LENGTH_AT = FIXED_BYTES + 8 * (_EXTRA_END - _EXTRA)
 EXTENDED_BYTES = _CASE_LENGTH_AT + 2
 STAMP, AUTHOR = field_bytes(RECORD, "stamp"), field_bytes(RECORD, "author")
+_DELETED_AT = field_bytes(RECORD, "deleted").start
 
 # An author's record is AUTHOR_VERSION, and then one of these for each of their latest items.
 OUTCOME = np.dtype(
@@ -91,10 +92,14 @@ class Records:
         return Records(self.states[rows], [self.packed_statics[row] for row in rows], cases)
 
     def statics(self) -> list[StaticFeatures]:
-        try:
-            return [_decode_statics(packed) if packed else {} for packed in self.packed_statics]
-        except (msgspec.DecodeError, ValueError) as error:
-            raise UnreadableRecord(f"a state record's static features are damaged: {error}") from None
+        return [_statics(packed) for packed in self.packed_statics]
+
+
+def _statics(packed: bytes) -> StaticFeatures:
+    try:
+        return _decode_statics(packed) if packed else {}
+    except (msgspec.DecodeError, ValueError) as error:
+        raise UnreadableRecord(f"a state record's static features are damaged: {error}") from None
 
 
 def decode_records(values: Sequence[bytes | None]) -> Records:
@@ -104,7 +109,7 @@ def decode_records(values: Sequence[bytes | None]) -> Records:
     extended: list[int] = []
     if len(fixed) != FIXED_BYTES * len(present) or fixed[::FIXED_BYTES].count(PLAIN_VERSION) != len(present):
         for value in present:
-            check_record(value)
+            _checked_statics(value)
         extended = [row for row, value in enumerate(present) if value[0] != PLAIN_VERSION]
     states, tails = np.zeros(len(present), STATE), [value[FIXED_BYTES:] for value in present]
     _unpack(np.frombuffer(fixed, RECORD), states, _numbers(states))
@@ -147,7 +152,15 @@ def stamps_of(values: Sequence[bytes | None]) -> bytes:
     return b"".join([(value or _EMPTY_RECORD)[STAMP] for value in values])
 
 
-def check_record(value: bytes) -> None:
+def check_record(value: bytes, even_if_deleted: bool = False) -> None:
+    """That the item can be forecast. Counting and tombstones need less: they never read the static features."""
+    packed = _checked_statics(value)
+    if even_if_deleted or not value[_DELETED_AT]:
+        _statics(packed)
+
+
+def _checked_statics(value: bytes) -> bytes:
+    """Checks all that comes before the static features, and gives their bytes."""
     if value and value[0] > RECORD_VERSION:
         raise UnreadableRecord(
             f"a state record has format version {value[0]}, and this release reads up to {RECORD_VERSION}: "
@@ -155,8 +168,7 @@ def check_record(value: bytes) -> None:
         )
     if not value or value[0] < PLAIN_VERSION or len(value) < (FIXED_BYTES, EXTENDED_BYTES)[value[0] - PLAIN_VERSION]:
         raise UnreadableRecord(f"a value of {len(value)} bytes under an item's key is not a state record")
-    if value[0] != PLAIN_VERSION:
-        _case_and_statics(value)
+    return value[FIXED_BYTES:] if value[0] == PLAIN_VERSION else _case_and_statics(value)[1]
 
 
 def _numbers(states: States) -> Floats:

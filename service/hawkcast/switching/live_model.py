@@ -19,6 +19,7 @@ from hawkcast.store.models import fetch_bundle, read_registry
 from hawkcast.store.registry import Registry
 from hawkcast.switching.gauges import set_model_gauges
 from hawkcast.switching.sources import Loaded, Source, folder_source, ready_forecaster
+from hawkcast.vitals import vital_task
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +81,7 @@ class LiveModel:
         self._store = Store(self._settings, _STORE_SECONDS)
         try:
             await self.refresh()
-            task = asyncio.create_task(self._watch())
+            task = vital_task("the check for new models", self._watch())
             try:
                 yield
             finally:

@@ -43,7 +43,7 @@ async def _count(store: Store, model: LiveModel, reviews: list[FinishedReview]) 
         if review.waited_seconds is not None:
             metrics.REVIEW_WAIT_SECONDS.observe(review.waited_seconds)
     removed_at = {review.item_id.encode(): review.resolved_at for review in reviews if review.prevents}
-    keys, values = readable(list(removed_at), await store.read_items(list(removed_at)))
+    keys, values = readable(list(removed_at), await store.read_items(list(removed_at)), even_if_deleted=True)
     known = {key: value for key, value in zip(keys, values, strict=True) if value}
     if known:
         records = decode_records(list(known.values()))

@@ -54,13 +54,15 @@ def refresh_delays_ms(preventable: Floats, quiet_seconds: Floats, settings: Sett
     return delays_ms
 
 
-def readable(keys: list[bytes], values: list[bytes | None]) -> tuple[list[bytes], list[bytes | None]]:
+def readable(
+    keys: list[bytes], values: list[bytes | None], even_if_deleted: bool = False
+) -> tuple[list[bytes], list[bytes | None]]:
     """An unreadable record must not hold up the others. It stays due, for a release that can read it."""
     kept_keys, kept_values = [], []
     for key, value in zip(keys, values, strict=True):
         try:
             if value is not None:
-                check_record(value)
+                check_record(value, even_if_deleted)
         except UnreadableRecord as error:
             log.error("cannot publish the item %s: %s", quoted(key.decode()), error)
         else:

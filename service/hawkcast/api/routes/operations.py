@@ -12,6 +12,7 @@ from hawkcast.api.openapi import content, ref
 from hawkcast.api.permissions import needs
 from hawkcast.api.responses import RETRY_AFTER, Refusal, json_response
 from hawkcast.shapes import Problem, Status
+from hawkcast.vitals import first_death
 
 
 class Component(NamedTuple):
@@ -31,16 +32,17 @@ _CHECK = {
 
 async def check_readiness(components: Sequence[Component]) -> list[str]:
     found = await asyncio.gather(*(component.problems() for component in components))
+    deaths = [death] if (death := first_death()) else []
     for component, problems in zip(components, found, strict=True):
-        metrics.READY.labels(component.name).set(not problems)
-    return [problem for problems in found for problem in problems]
+        metrics.READY.labels(component.name).set(not (deaths or problems))
+    return deaths + [problem for problems in found for problem in problems]
 
 
 def add_routes(app: FastAPI, components: Sequence[Component], warnings: Callable[[], list[str]]) -> None:
     @app.get("/healthz", tags=["Operations"], openapi_extra=_CHECK)
     async def liveness() -> Response:
         """Fails only when a restart is needed, never because Kafka or Redis is down."""
-        if deaths := [death for component in components if (death := component.death())]:
+        if deaths := list(filter(None, [first_death(), *(component.death() for component in components)])):
             raise Refusal(503, "dead", "; ".join(deaths))
         return json_response(Status("ok", warnings()))
 
