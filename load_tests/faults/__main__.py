@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from load_tests.faults.brokers import ON_THEIR_OWN
 from load_tests.faults.rig import Rig
 from load_tests.faults.scenarios import FINAL, REPEATABLE
 from load_tests.faults.verify import verify
@@ -16,7 +17,7 @@ from tests.support.tools import install_advice
 
 
 def main():
-    names = [fault.__name__ for fault in REPEATABLE + FINAL]
+    names = [fault.__name__ for fault in REPEATABLE + FINAL + ON_THEIR_OWN]
     parser = argparse.ArgumentParser(prog="make faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=1, help="how often to repeat the faults that can be repeated")
@@ -30,7 +31,7 @@ def main():
     repeated = REPEATABLE[1:] * options.rounds
     random.Random(options.seed).shuffle(repeated)
     faults = [fault for fault in [REPEATABLE[0], *repeated, *FINAL] if fault.__name__ in options.only]
-    for store in options.stores:
+    for store in options.stores if faults else ():
         folder = Path(tempfile.mkdtemp(prefix="hawkcast-faults-"))
         print(f"On {store}. If a check fails, the logs stay in {folder}", flush=True)
         with Rig(folder, store == "cluster", options.seed, options.rate, inputs=store == "cluster") as rig:
@@ -39,6 +40,12 @@ def main():
                 note = fault(rig) or ""
                 events, seconds = verify(rig), time.monotonic() - started
                 print(f"  {fault.__name__:32} exact over {events:9,} events {seconds:5.0f} s  {note}", flush=True)
+        shutil.rmtree(folder)
+    for fault in (fault for fault in ON_THEIR_OWN if fault.__name__ in options.only):
+        folder, started = Path(tempfile.mkdtemp(prefix="hawkcast-faults-")), time.monotonic()
+        print(f"On servers of its own. If a check fails, the logs stay in {folder}", flush=True)
+        note = fault(folder)
+        print(f"  {fault.__name__:36} {time.monotonic() - started:5.0f} s  {note}", flush=True)
         shutil.rmtree(folder)
 
 

@@ -112,9 +112,14 @@ class Settings(BaseSettings):
     kafka_ca_file: FilePath | None = None
     kafka_cert_file: FilePath | None = None
     kafka_key_file: FilePath | None = None
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = None
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
+    kafka_token_url: Annotated[str, Field(pattern=r"^https?://[^\s/]+\S*$")] | None = None
+    kafka_token_scope: str | None = None
+    kafka_token_ca_file: FilePath | None = None
+    kafka_token_provider: str | None = None
+    kafka_token_extensions: dict[str, str] = {}
     events_topic: Name = "hawkcast.events"
     predictions_topic: Name = "hawkcast.predictions"
     dead_letters_topic: Name = "hawkcast.dead-letters"

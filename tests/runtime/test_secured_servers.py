@@ -1,18 +1,27 @@
-"""TLS, client certificates, SASL and passwords, against real Apache Kafka and Redis."""
+"""TLS, client certificates, SASL, tokens, ACLs and passwords, against real Apache Kafka and Redis."""
 
 import asyncio
+import json
+import socket
 import subprocess
+from contextlib import ExitStack
 from urllib.parse import quote
 
 import pytest
 
+from hawkcast.broker.erasures import ErasureLog
+from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.broker.topics import ensure_topics
 from hawkcast.errors import HawkcastError
 from hawkcast.settings import load_settings
+from hawkcast.state.erasures import item_erasure
 from hawkcast.store.connection import Store
+from tests.support.acls import CREATE, TOPIC, WRITE, allow, documented_rights
+from tests.support.inputs import SEGMENT, create_topic, table
 from tests.support.secured import PASSWORD, SECRET_MARK, WRONG_PASSWORD, secured_servers
 from tests.support.service import BRISK, Service, environment, eventually
+from tests.support.tokens import token_server
 from tests.support.topics import latest_predictions, read_topic
 
 LOGIN = {"kafka_username": "hawk", "kafka_password": PASSWORD}
@@ -24,6 +33,7 @@ KAFKA_TLS = {"kafka": "@kafka_tls", "kafka_ca_file": "@ca"}
 KAFKA_MUTUAL = KAFKA_TLS | {"kafka": "@kafka_mutual"}
 KAFKA_CLIENT = {"kafka_cert_file": "@cert", "kafka_key_file": "@key"}
 KAFKA_SASL = KAFKA_TLS | {"kafka": "@kafka_sasl_tls"}
+KAFKA_OAUTH = KAFKA_TLS | {"kafka": "@kafka_oauth"}
 REDIS_TLS = {"redis": "@redis_tls", "redis_ca_file": "@ca", "redis_password": PASSWORD}
 REDIS_MUTUAL = REDIS_TLS | {"redis": "@redis_mutual"}
 REDIS_CLIENT = {"redis_cert_file": "@cert", "redis_key_file": "@key"}
@@ -36,6 +46,9 @@ GOOD_KAFKA = {
     "SCRAM-SHA-256 over TLS": KAFKA_SASL | LOGIN | SCRAM_256,
     "SCRAM-SHA-512 over TLS": KAFKA_SASL | LOGIN | SCRAM_512,
     "SCRAM without TLS": {"kafka": "@kafka_sasl"} | LOGIN | SCRAM_256,
+    "token from a function": KAFKA_OAUTH | {"kafka_token_provider": "tests.support.tokens:like_msk"},
+    "token from a coroutine": KAFKA_OAUTH
+    | {"kafka_token_provider": "tests.support.tokens:bare", "kafka_token_extensions": {"cluster": "one"}},
 }
 GOOD_REDIS = {
     "password setting": REDIS_TLS,
@@ -58,6 +71,11 @@ BAD_KAFKA = {
     "wrong PLAIN password": (KAFKA_SASL | WRONG_LOGIN, "Authentication failed"),
     "wrong SCRAM password": (KAFKA_SASL | WRONG_LOGIN | SCRAM_512, "Authentication failed"),
     "mechanism not offered": ({"kafka": "@kafka_sasl"} | LOGIN, "UnsupportedSaslMechanism"),
+    "no source of tokens": (KAFKA_OAUTH | {"kafka_sasl_mechanism": "OAUTHBEARER"}, "kafka_token_url"),
+    "no such function": (KAFKA_OAUTH | {"kafka_token_provider": "tests.support.tokens:absent"}, "cannot be imported"),
+    "function fails": (KAFKA_OAUTH | {"kafka_token_provider": "tests.support.tokens:failing"}, "no credentials here"),
+    "expiry is no time": (KAFKA_OAUTH | {"kafka_token_provider": "tests.support.tokens:stale"}, "Unix time"),
+    "token rejected": (KAFKA_OAUTH | {"kafka_token_provider": "tests.support.tokens:rejected"}, "refused the login"),
 }
 BAD_REDIS = {
     "untrusted CA": (REDIS_TLS | {"redis_ca_file": "@other_ca"}, "certificate verify failed"),
@@ -177,3 +195,91 @@ def test_an_event_goes_all_the_way_and_no_secret_is_logged(values, tmp_path):
         exported = up.http.get("/metrics").text
     assert "DEBUG" in up.output()
     assert SECRET_MARK not in up.output() + exported
+
+
+async def test_silent_addresses_do_not_hold_up_a_start(values):
+    with ExitStack() as stack:
+        silent = [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(4)]
+        chosen = values(KAFKA_SASL | LOGIN, partitions=1)
+        chosen["kafka"] += "".join(f",127.0.0.1:{port}" for port in silent)
+        await ensure_topics(settings := load_settings(**chosen))
+        sender = Sender(settings, 15)
+        await sender.send(settings.events_topic, [Message(b"p1", b"hello")])
+        await sender.close()
+        assert len(await read_topic(settings, settings.events_topic)) == 1
+
+
+async def test_a_failure_at_every_address_names_its_cause(values):
+    chosen = values(KAFKA_SASL | WRONG_LOGIN)
+    with pytest.raises(HawkcastError, match="Authentication failed"):
+        await ensure_topics(load_settings(**chosen | {"kafka": f"{chosen['kafka']},{chosen['kafka']}"}))
+
+
+async def test_no_call_fails_when_tokens_expire(values):
+    with token_server(life_seconds=2) as server:
+        chosen = values(KAFKA_OAUTH | LOGIN, kafka_token_url=server.url, kafka_token_scope="kafka", partitions=1)
+        await ensure_topics(settings := load_settings(**chosen))
+        sender, topic_ids, sent, before = Sender(settings, 15), TopicIds(settings, 15), [], len(server.tokens)
+        async with asyncio.timeout(60):
+            while len(server.tokens) < before + 2:
+                sent.append(b"%d" % len(sent))
+                await sender.send(settings.events_topic, [Message(b"p1", sent[-1])])
+                await topic_ids.of(settings.events_topic)
+                await asyncio.sleep(0.05)
+        await sender.close()
+        await topic_ids.close()
+        assert [record.value for record in await read_topic(settings, settings.events_topic)] == sent
+    assert server.forms[0] == {"grant_type": "client_credentials", "scope": "kafka"}
+
+
+async def test_a_token_is_shared_and_outlasts_an_outage_of_its_server(values, monkeypatch, caplog):
+    monkeypatch.setattr("hawkcast.broker.tokens._RENEW_AT_SHARE", 0)
+    with token_server(life_seconds=900) as server:
+        chosen = values(KAFKA_OAUTH | LOGIN, kafka_token_url=server.url, partitions=1)
+        with pytest.raises(HawkcastError, match="HTTP 401 with 'invalid_client'") as caught:
+            await ensure_topics(load_settings(**chosen | WRONG_LOGIN))
+        assert SECRET_MARK not in str(caught.value)
+        await ensure_topics(load_settings(**chosen))
+        server.is_down = True
+        async with asyncio.timeout(60):
+            while "the old one is used" not in caplog.text:
+                await ensure_topics(load_settings(**chosen))
+        await ensure_topics(load_settings(**chosen))
+
+
+async def test_a_missing_right_is_named_and_a_sender_needs_only_the_events_topic(values):
+    chosen = values(KAFKA_SASL | LOGIN, partitions=1)
+    admin, limited = load_settings(**chosen), load_settings(**chosen | {"kafka_username": "api"})
+    with pytest.raises(HawkcastError, match=f"allows no use of {admin.events_topic}: give this client the ACLs"):
+        await ensure_topics(limited, only_sends_events=True)
+    await allow(admin, [("api", WRITE, TOPIC, name) for name in (admin.events_topic, admin.predictions_topic)])
+    with pytest.raises(HawkcastError, match="does not exist, and Kafka refused to create it: create it yourself"):
+        await ensure_topics(limited, only_sends_events=True)
+    log = ErasureLog(limited)
+    rights = [("api", CREATE, TOPIC, admin.events_topic), *(("api", one, TOPIC, log.topic) for one in (CREATE, WRITE))]
+    await allow(admin, rights)
+    await ensure_topics(limited, only_sends_events=True)
+    with pytest.raises(HawkcastError, match=f"allows no use of {admin.dead_letters_topic}"):
+        await ensure_topics(limited)
+    await log.append([item_erasure(b"p1")])
+    assert (await log.read()).is_forbidden
+    await log.close()
+
+
+def test_a_deployment_with_no_rights_on_newer_topics_is_ready_and_counts(values, tmp_path):
+    chosen = values(KAFKA_SASL | LOGIN | REDIS_TLS, **BRISK, partitions=1)
+    theirs = f"{chosen['consumer_group']}.theirs"
+    chosen["inputs"] = json.dumps([table(SEGMENT, theirs)])
+    admin = load_settings(**chosen)
+    asyncio.run(ensure_topics(admin))
+    asyncio.run(create_topic(admin, theirs))
+    asyncio.run(allow(admin, documented_rights(admin, without=["inputs", "erasures", "alerts"])))
+    api, worker = (Service(name, tmp_path, chosen | {"kafka_username": name}) for name in ("api", "worker"))
+    with api, worker:
+        api.post_events({"item_id": "p1", "type": "view", "count": 7})
+        assert eventually(lambda: asyncio.run(latest_predictions(admin))["p1"])["observed"] == 7
+        refused = api.http.delete("/v1/items?item_id=p2")
+        assert (refused.status_code, "ACLs" in refused.text) == (503, True)
+        eventually(lambda: "erasures would not outlast" in worker.output())
+        assert f"allows no use of {theirs}" in worker.output()
+        assert (api.status("/readyz"), worker.status("/readyz")) == (200, 200)

@@ -18,14 +18,22 @@ _LISTENERS = {
     "SASL": "SASL_PLAINTEXT",
     "SASL_TLS": "SASL_SSL",
     "SASL_MUTUAL": "SASL_SSL",
+    "OAUTH": "SASL_SSL",
 }
 _MECHANISMS = {
     "sasl": ["SCRAM-SHA-256"],
     "sasl_tls": ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"],
     "sasl_mutual": ["SCRAM-SHA-512"],
+    "oauth": ["OAUTHBEARER"],
 }
-_PLAIN_LOGIN = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_hawk="{PASSWORD}";'
-_SCRAM_LOGIN = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+# These have only the rights that a test gives them. Everyone else may do anything.
+LIMITED_USERS = "worker", "api", "learn", "replay", "source", "export", "preview", "queue"
+_PLAIN_USERS = " ".join(f'user_{name}="{PASSWORD}"' for name in ("hawk", *LIMITED_USERS))
+_LOGINS = {
+    "PLAIN": f"plain.PlainLoginModule required {_PLAIN_USERS}",
+    "SCRAM": "scram.ScramLoginModule required",
+    "OAUTHBEARER": 'oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker"',
+}
 
 
 @contextmanager
@@ -80,11 +88,15 @@ def _kafka(folder, files):
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.sasl_mutual.ssl.client.auth": "required",
         "listener.name.misnamed.ssl.keystore.location": files["misnamed"],
+        "listener.name.oauth.oauthbearer.connections.max.reauth.ms": 3_600_000,  # a connection ends with its token
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "ssl.principal.mapping.rules": "RULE:^.+$/hawk/",
+        "super.users": "User:ANONYMOUS;User:hawk",
     }
     for listener, mechanisms in _MECHANISMS.items():
         properties[f"listener.name.{listener}.sasl.enabled.mechanisms"] = ",".join(mechanisms)
         for mechanism in mechanisms:
-            login = _PLAIN_LOGIN if mechanism == "PLAIN" else _SCRAM_LOGIN
+            login = f"org.apache.kafka.common.security.{_LOGINS[mechanism.partition('-')[0]]};"
             properties[f"listener.name.{listener}.{mechanism.lower()}.sasl.jaas.config"] = login
     users = [f"--add-scram=SCRAM-SHA-{bits}=[name=hawk,password={PASSWORD}]" for bits in (256, 512)]
     return Kafka(folder, _LISTENERS, properties, users)

@@ -64,19 +64,25 @@ class Server:
 
 
 class Kafka(Server):
-    """One node in KRaft mode. `listeners` adds {name: security protocol}; `properties` adds broker settings."""
+    """One node in KRaft mode. `listeners` adds {name: security protocol}; `properties` adds broker settings.
 
-    def __init__(self, folder, listeners=None, properties=None, format_arguments=(), quick_start=True):
+    With `joining`, it is a further broker in the cluster of that node.
+    """
+
+    def __init__(self, folder, listeners=None, properties=None, format_arguments=(), quick_start=True, joining=None):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
+        if joining:
+            del protocols["CONTROLLER"]
         self.ports = {name: free_port() for name in protocols}
         self.address = f"{LOOPBACK}:{self.ports['PLAINTEXT']}"
+        protocols["CONTROLLER"] = "PLAINTEXT"
         urls = {name: f"{name}://{LOOPBACK}:{port}" for name, port in self.ports.items()}
         settings = {
-            "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{LOOPBACK}:{self.ports['CONTROLLER']}",
+            "process.roles": "broker" if joining else "broker,controller",
+            "node.id": self.ports["PLAINTEXT"] if joining else 1,
+            "controller.quorum.voters": f"1@{LOOPBACK}:{(joining or self).ports['CONTROLLER']}",
             "controller.listener.names": "CONTROLLER",
             "inter.broker.listener.name": "PLAINTEXT",
             "listeners": ",".join(urls.values()),
@@ -98,6 +104,7 @@ class Kafka(Server):
         self.config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         self.java = kafka_java(quick_start)
         cluster_id = urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
+        self.cluster_id = cluster_id = joining.cluster_id if joining else cluster_id
         format_command = ["kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", self.config, *format_arguments]
         subprocess.run([*self.java, *format_command], check=True, capture_output=True)
 

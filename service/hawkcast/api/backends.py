@@ -46,7 +46,7 @@ class Backends:
         """Create the topics and connect, trying until the broker is there."""
         while self.sender is not None:
             try:
-                await ensure_topics(self.settings)
+                await ensure_topics(self.settings, only_sends_events=True)
                 return await self.sender.connect()
             except HawkcastError as error:
                 if self._is_first_attempt:

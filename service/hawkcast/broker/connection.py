@@ -10,9 +10,17 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.client import AIOKafkaClient
-from aiokafka.errors import KafkaConnectionError, KafkaError, UnknownError
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    KafkaConnectionError,
+    KafkaError,
+    TopicAuthorizationFailedError,
+    UnknownError,
+)
 from aiokafka.protocol.metadata import MetadataRequest
 
+from hawkcast.broker.bootstrap import CLIENT_ID
+from hawkcast.broker.tokens import token_provider
 from hawkcast.cancellation import keeping_cancellation
 from hawkcast.errors import InputError, Unavailable
 from hawkcast.settings import Settings
@@ -22,12 +30,17 @@ log = logging.getLogger(__name__)
 
 CONNECT_TIMEOUT_SECONDS = 15
 METADATA_MAX_AGE_MS = 5000  # how soon added partitions are noticed
+ACL_ADVICE = "give this client the ACLs that docs/deploy.md lists"
 
 _LEAVE_SECONDS = 3
 
 
 class BrokerUnavailable(Unavailable):
     pass
+
+
+class Forbidden(BrokerUnavailable):
+    """Kafka's ACLs do not allow it."""
 
 
 class _ConnectFailures(logging.Handler):
@@ -48,7 +61,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
     """Keyword arguments that any aiokafka client takes: servers, TLS and SASL."""
     options: dict[str, Any] = {
         "bootstrap_servers": settings.kafka_servers(),
-        "client_id": "hawkcast",
+        "client_id": CLIENT_ID,
         "metadata_max_age_ms": METADATA_MAX_AGE_MS,
         "security_protocol": "PLAINTEXT",
     }
@@ -56,7 +69,13 @@ def client_options(settings: Settings) -> dict[str, Any]:
     if tls:
         context = tls_context("kafka", settings.kafka_ca_file, settings.kafka_cert_file, settings.kafka_key_file)
         options |= {"security_protocol": "SSL", "ssl_context": context}
-    if settings.kafka_sasl_mechanism or settings.kafka_username or settings.kafka_password:
+    if provider := token_provider(settings):
+        options |= {
+            "security_protocol": "SASL_SSL" if tls else "SASL_PLAINTEXT",
+            "sasl_mechanism": "OAUTHBEARER",
+            "sasl_oauth_token_provider": provider,
+        }
+    elif settings.kafka_sasl_mechanism or settings.kafka_username or settings.kafka_password:
         if settings.kafka_username is None or settings.kafka_password is None:
             raise InputError("Kafka SASL needs both the kafka_username and kafka_password settings")
         options |= {
@@ -98,6 +117,8 @@ def broker_errors(settings: Settings) -> Iterator[None]:
             f"cannot connect to Kafka at {settings.kafka}{cause and f' ({cause})'}: "
             "check that it runs, and the TLS and SASL settings"
         ) from error
+    except (TopicAuthorizationFailedError, GroupAuthorizationFailedError) as error:
+        raise Forbidden(f"Kafka at {settings.kafka}: {error}: {ACL_ADVICE}") from error
     except KafkaError as error:
         raise BrokerUnavailable(f"Kafka at {settings.kafka}: {error}") from error
 

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import TopicAuthorizationFailedError
 
-from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, broker_errors, client_options, stop_consumer
+from hawkcast.broker.connection import CONNECT_TIMEOUT_SECONDS, Forbidden, broker_errors, client_options, stop_consumer
 from hawkcast.broker.identity import MissingTopic, TopicIds
 from hawkcast.broker.sender import Message, Sender
 from hawkcast.broker.topics import create_missing
@@ -65,7 +64,7 @@ class ErasureLog:
         try:
             log_id = await self._topic_ids.of(self.topic)
         except MissingTopic as error:
-            return Listed([], Position(), TopicAuthorizationFailedError.__name__ in str(error))
+            return Listed([], Position(), error.is_forbidden)
         offsets = dict(after.offsets) if after and after.log_id == log_id else {}
         consumer = AIOKafkaConsumer(**client_options(self._settings), auto_offset_reset="earliest")
         erasures, loop = list[Erasure](), asyncio.get_running_loop()
@@ -82,6 +81,8 @@ class ErasureLog:
                                 erasures += map(_erasure, records)
                                 deadline.reschedule(loop.time() + CONNECT_TIMEOUT_SECONDS)
                         offsets[partition.partition] = await consumer.position(partition)
+        except Forbidden:  # it may be written to, but not read
+            return Listed([], Position(), is_forbidden=True)
         finally:
             await stop_consumer(consumer)
         return Listed(erasures, Position(log_id, offsets))

@@ -6,15 +6,23 @@ stops at version 5 of the Metadata request, and ids came with version 10 (Kafka 
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from aiokafka.client import AIOKafkaClient
-from aiokafka.errors import LeaderNotAvailableError, NoError, UnknownTopicOrPartitionError, for_code
+from aiokafka.errors import (
+    KafkaConnectionError,
+    LeaderNotAvailableError,
+    NoError,
+    TopicAuthorizationFailedError,
+    UnknownTopicOrPartitionError,
+    for_code,
+)
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Int64, Schema, TaggedFields
 
-from hawkcast.broker.connection import BrokerUnavailable, broker_errors, client_options
+from hawkcast.broker.connection import ACL_ADVICE, BrokerUnavailable, broker_errors, client_options
 from hawkcast.cancellation import keeping_cancellation
 from hawkcast.settings import Settings
 
@@ -77,7 +85,10 @@ class _TopicRequest(Request[_Question]):  # type: ignore[misc]
 
 class MissingTopic(BrokerUnavailable):
     def __init__(self, settings: Settings, topic: str, code: int) -> None:
-        super().__init__(f"Kafka at {settings.kafka} has no topic {topic} ({for_code(code).__name__})")
+        self.is_forbidden = code == TopicAuthorizationFailedError.errno
+        cause = f"{topic} ({for_code(code).__name__})"
+        problem = f"allows no use of {cause}: {ACL_ADVICE}" if self.is_forbidden else f"has no topic {cause}"
+        super().__init__(f"Kafka at {settings.kafka} {problem}")
         self.may_exist = code != UnknownTopicOrPartitionError.errno  # as when this client is not allowed to see it
 
 
@@ -100,7 +111,7 @@ class TopicIds:
         with broker_errors(self._settings):
             async with asyncio.timeout(self._timeout_seconds), self._turn:
                 try:
-                    answer = await self._ask(topics)
+                    answer = await self._ask_on_a_live_connection(topics)
                 except BaseException:
                     await self.close()
                     raise
@@ -108,6 +119,13 @@ class TopicIds:
             topic: topic_id if code in _PRESENT else MissingTopic(self._settings, topic, code)
             for topic, code, topic_id in answer
         }
+
+    async def _ask_on_a_live_connection(self, topics: Sequence[str]) -> list[tuple[str, int, str]]:
+        """A broker closes a connection at the first request after its login has expired."""
+        if self._client is not None:
+            with suppress(KafkaConnectionError):
+                return await self._ask(topics)
+        return await self._ask(topics)
 
     async def _ask(self, topics: Sequence[str]) -> list[tuple[str, int, str]]:
         if self._client is None:

@@ -147,7 +147,7 @@ async def _stretches(settings: Settings, reader: TopicReader, on_notice: Callabl
     """What the workers count, of all that the topics hold now."""
     topics = [settings.events_topic, *(one.topic for one in settings.inputs)]
     if not (held := await reader.held(topics)):
-        raise InputError(f"Kafka at {settings.kafka} has no topic {' or '.join(topics)}")
+        raise InputError(f"Kafka at {settings.kafka} has no topic {' or '.join(topics)}, or does not allow its use")
     starts = await _starts(settings, held, on_notice)
     for topic in topics:
         if not (own := [tp for tp in held if tp.topic == topic]):

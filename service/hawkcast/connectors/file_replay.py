@@ -36,7 +36,7 @@ class FileReplay:
             raise InputError(f"{events} holds no events to send")
         if timeless := int((np.isnan(dataset.born_at) & np.isnan(dataset.deleted_at)).sum()):
             options.on_notice(f"{timeless:,} item(s) have neither created_at nor events, and are not sent")
-        asyncio.run(ensure_topics(self._settings))
+        asyncio.run(ensure_topics(self._settings, only_sends_events=True))
         self.items, self.events, now = len(dataset) - timeless, len(line), time.time()
         if self._shift_to_now:
             self.shift_seconds = replaying.shift_to_now(line, now, self._speed)

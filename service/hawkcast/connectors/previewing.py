@@ -70,7 +70,9 @@ async def preview_topics(settings: Settings, topic: str | None, count: int) -> l
     records: dict[str, list[ConsumerRecord]] = {name: [] for name in mappers}
     async with topic_reader(settings) as reader:
         if not (held := await reader.held(list(mappers))):
-            raise InputError(f"Kafka at {settings.kafka} has no topic {' or '.join(mappers)}")
+            raise InputError(
+                f"Kafka at {settings.kafka} has no topic {' or '.join(mappers)}, or does not allow its use"
+            )
         async for name, run in reader.read({tp: offsets[-count:] for tp, offsets in held.items()}):
             records[name] = sorted(records[name] + run, key=lambda one: (one.timestamp or 0, one.offset))[-count:]
     previews = []

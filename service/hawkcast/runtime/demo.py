@@ -32,7 +32,7 @@ def run_demo(
     async def send(pipeline: Pipeline | None) -> None:
         connected = pipeline.settings if pipeline else settings
         if pipeline is None:
-            await ensure_topics(settings)
+            await ensure_topics(settings, only_sends_events=True)
         with show_history() as on_progress:
             history = await send_history(connected, seed, on_progress)
         sent_at = time.monotonic()

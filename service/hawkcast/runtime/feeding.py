@@ -14,7 +14,7 @@ def bridge_bluesky(settings: Settings, url: str, cursor_file: Path) -> Mapping[s
     bridge = Bridge(settings, url, cursor_file)
 
     async def run() -> None:
-        await ensure_topics(settings)
+        await ensure_topics(settings, only_sends_events=True)
         await bridge.run()
 
     run_until_stopped(run())

@@ -41,6 +41,7 @@ class Eraser:
     def __init__(self, store: Store, erasure_log: ErasureLog) -> None:
         self._store, self._log, self._token = store, erasure_log, os.urandom(8).hex()
         self._chores, self._log_read_at = store.keys.erasure_chores, -math.inf
+        self._is_log_forbidden = False
 
     async def run(self, health: WorkerHealth) -> None:
         while True:
@@ -87,6 +88,11 @@ class Eraser:
     async def _read_log(self, stored: bytes | None) -> None:
         """The API marks things in Redis itself, so a mark is new here only if Redis has lost it."""
         listed = await self._log.read(msgspec.json.decode(stored, type=Position) if stored else None)
+        if listed.is_forbidden and not self._is_log_forbidden:
+            log.warning(
+                "Kafka does not allow reading %s, so erasures would not outlast a loss of Redis", self._log.topic
+            )
+        self._is_log_forbidden = listed.is_forbidden
         # With no position, an earlier attempt may have added the marks and then failed.
         if await add_marks(self._store, listed.erasures) or (listed.erasures and not stored):
             await ask_for(self._store, "scan")
