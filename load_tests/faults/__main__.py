@@ -1,4 +1,4 @@
-"""`make faults`: live traffic through each fault, on Redis, and then on a Redis Cluster with three inputs as well."""
+"""`make faults`: live traffic through each fault, on Redis, on a cluster with three inputs, and with replicas."""
 
 import argparse
 import random
@@ -9,32 +9,38 @@ import time
 from pathlib import Path
 
 from load_tests.faults.brokers import ON_THEIR_OWN
+from load_tests.faults.redis_faults import ON_ANY_REDIS, REDIS_FAULTS, WITH_REPLICAS
 from load_tests.faults.rig import Rig
 from load_tests.faults.scenarios import FINAL, REPEATABLE
 from load_tests.faults.verify import verify
 from tests.support.servers import SERVER_TOOLS
 from tests.support.tools import install_advice
 
+STORES = ["redis", "cluster", *WITH_REPLICAS]
+
 
 def main():
-    names = [fault.__name__ for fault in REPEATABLE + FINAL + ON_THEIR_OWN]
+    names = [fault.__name__ for fault in REPEATABLE + REDIS_FAULTS + FINAL + ON_THEIR_OWN]
     parser = argparse.ArgumentParser(prog="make faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=1, help="how often to repeat the faults that can be repeated")
     parser.add_argument("--rate", type=int, default=1000, help="messages a second")
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="FAULT")
-    parser.add_argument("--stores", nargs="+", choices=["redis", "cluster"], default=["redis", "cluster"])
+    parser.add_argument("--stores", nargs="+", choices=STORES, default=STORES)
     options = parser.parse_args()
     if advice := install_advice(*SERVER_TOOLS):
         sys.exit(f"for the fault runs, {advice}")
 
     repeated = REPEATABLE[1:] * options.rounds
     random.Random(options.seed).shuffle(repeated)
-    faults = [fault for fault in [REPEATABLE[0], *repeated, *FINAL] if fault.__name__ in options.only]
-    for store in options.stores if faults else ():
+    for store in options.stores:
+        failover, faults = WITH_REPLICAS.get(store, (None, [REPEATABLE[0], *repeated, *ON_ANY_REDIS, *FINAL]))
+        if not (faults := [fault for fault in faults if fault.__name__ in options.only]):
+            continue
+        is_cluster = store == "cluster"
         folder = Path(tempfile.mkdtemp(prefix="hawkcast-faults-"))
         print(f"On {store}. If a check fails, the logs stay in {folder}", flush=True)
-        with Rig(folder, store == "cluster", options.seed, options.rate, inputs=store == "cluster") as rig:
+        with Rig(folder, is_cluster, options.seed, options.rate, inputs=is_cluster, failover=failover) as rig:
             for fault in faults:
                 started = time.monotonic()
                 note = fault(rig) or ""

@@ -11,30 +11,35 @@ from hawkcast.runtime.processes import LOOPBACK, free_port
 from hawkcast.settings import load_settings
 from load_tests.faults import foreign
 from load_tests.faults.traffic import Traffic
+from tests.support.failover import CLUSTER_SLOTS
 from tests.support.servers import Kafka, Redis
 from tests.support.service import Service, eventually
 from tests.support.topics import admin_client
 
 SESSION_SECONDS = 6
-CLUSTER_SLOTS = 16384
 
 
 class Rig(ExitStack):
-    def __init__(self, folder, cluster, seed, messages_per_second, on_broker=None, inputs=False):
+    def __init__(self, folder, cluster, seed, messages_per_second, on_broker=None, inputs=False, failover=None):
         """`on_broker` holds settings for a Kafka that already runs, which the faults must then leave alone.
 
-        With `inputs`, there is traffic on three foreign topics too.
+        With `inputs`, there is traffic on three foreign topics too. `failover` starts Redis with replicas.
         """
         super().__init__()
         self.folder, self.random = folder, random.Random(seed)
         self.workers: list[Service] = []
         try:
             self.kafka = None if on_broker else self.enter_context(Kafka(folder / "kafka"))
-            self.redis_nodes = self._start_cluster() if cluster else [self._start_redis("redis")]
+            self.failover = failover and self.enter_context(failover(folder / "redis"))
+            if self.failover:
+                self.redis_nodes = self.failover.nodes
+            else:
+                self.redis_nodes = self._start_cluster() if cluster else [self._start_redis("redis")]
             self.values = {
                 **(on_broker or {"kafka": self.kafka.address}),
                 "redis": self.redis_nodes[0].url,
                 "redis_cluster": cluster,
+                **(self.failover.values if self.failover else {}),
                 "partitions": 2,
                 "session_timeout_seconds": SESSION_SECONDS,
                 "publish_interval_seconds": 0.5,

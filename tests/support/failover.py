@@ -82,9 +82,7 @@ class MovingAddress(socketserver.ThreadingTCPServer):
         return old
 
     def switch_over(self):
-        old = self.promote()
-        old.ask("REPLICAOF", LOOPBACK, self.primary.port)
-        old.wait_until_following()
+        self.promote().ask("REPLICAOF", LOOPBACK, self.primary.port)
 
 
 @contextmanager

@@ -1,13 +1,22 @@
 """The one Redis client of a process, and how its failures are reported."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
 from redis.asyncio.sentinel import MasterNotFoundError
-from redis.exceptions import AuthenticationError, NoScriptError, RedisClusterException, RedisError
+from redis.exceptions import (
+    AskError,
+    AuthenticationError,
+    ClusterError,
+    NoScriptError,
+    RedisClusterException,
+    RedisError,
+    TryAgainError,
+)
 
 from hawkcast.cancellation import keeping_cancellation
 from hawkcast.errors import InputError, Unavailable
@@ -19,6 +28,9 @@ from hawkcast.store.scripts import script, with_absent_key
 DEFAULT_CLUSTER_SHARDS = 12
 # One managed Redis takes 3,999 arguments in a call. The rest is room for a call's fixed ones.
 MAX_ARGUMENTS = 3900
+
+# The client takes half a second to give up on an MGET, so it is not asked again at once.
+_READ_SINGLY_SECONDS = 10
 
 Argument = bytes | str | int | float
 Call = tuple[Sequence[bytes], Sequence[Argument]]  # of a script: its keys, and its other arguments
@@ -37,6 +49,7 @@ class Store:
         shard_count = settings.redis_shards or (DEFAULT_CLUSTER_SHARDS if settings.redis_cluster else 1)
         self.keys = Keys(settings.redis_prefix, shard_count)
         self.settings, self._timeout_seconds = settings, timeout_seconds
+        self._read_singly_until = 0.0
         try:
             self._client: Any = new_client(settings, timeout_seconds)
         except InputError:
@@ -65,6 +78,8 @@ class Store:
             return f"Redis at {self.address} did not answer in time"
         if isinstance(error, AuthenticationError):
             return f"Redis at {self.address} wants a valid password: set redis_password"
+        if _is_slot_moving(error):
+            return f"Redis at {self.address}: a slot is being moved to another master"
         if isinstance(error, MasterNotFoundError):
             sentinels = f"the Redis sentinels at {self.settings.redis_sentinels}"
             if "AuthenticationError" in str(error):  # the library keeps only the text of each sentinel's error
@@ -100,9 +115,23 @@ class Store:
         values: list[bytes | None] = []
         for start in range(0, len(keys), MAX_ARGUMENTS):
             async with self.session() as client:
-                read = client.mget_nonatomic if self.settings.redis_cluster else client.mget
+                read = self._read_cluster if self.settings.redis_cluster else client.mget
                 values += await read(keys[start : start + MAX_ARGUMENTS])
         return values
+
+    async def _read_cluster(self, keys: Sequence[bytes]) -> Any:
+        """While a slot moves its keys are on two masters, and only a call with one key can be sent to the right one."""
+        if time.monotonic() > self._read_singly_until:
+            try:
+                return await self._client.mget_nonatomic(keys)
+            except RedisError as error:
+                if not _is_slot_moving(error):
+                    raise
+                self._read_singly_until = time.monotonic() + _READ_SINGLY_SECONDS
+        async with self._client.pipeline(transaction=False) as steps:
+            for key in keys:
+                steps.get(key)
+            return await steps.execute()
 
     async def check_layout(self, claim: bool) -> None:
         """Refuse a shard count other than the one the data was written with, which would hide every item."""
@@ -119,3 +148,8 @@ class Store:
 
     async def close(self) -> None:
         await self._client.aclose()
+
+
+def _is_slot_moving(error: Exception) -> bool:
+    """A plain ClusterError says that the client has run out of redirections."""
+    return type(error) is ClusterError or isinstance(error, AskError | TryAgainError)
