@@ -188,3 +188,14 @@ async def test_a_command_that_the_server_lacks_is_named_at_the_start(tmp_path):
         with pytest.raises(InputError, match="does not allow APPEND"):
             await check_server(store)
         await store.close()
+
+
+async def test_an_erasure_that_failed_between_its_calls_is_finished_by_a_retry(store, admin):
+    await append(store, Event("a", "create", 1.0, author_id="ann"))
+    await remember_outcomes(store, ["a"], (await records_of(store, "a")).states)
+    allow(admin, "-set")  # which only the change to the author's record needs
+    with pytest.raises(StoreUnavailable, match="does not allow SET"):
+        await erase_item(store, b"a")
+    allow(admin, "+set")
+    await erase_item(store, b"a")
+    assert admin.keys("hc:*:[ai]:*") == []

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from hawkcast.state.erasures import Erasure, author_mark, item_erasure, item_mark
-from hawkcast.state.record import STAMP_BYTES
+from hawkcast.state.record import AUTHOR, STAMP_BYTES
 from hawkcast.store.alerts import erase_alerts
 from hawkcast.store.authors import forget_author, forget_outcome
 from hawkcast.store.connection import Store
@@ -23,6 +23,9 @@ CALL_ITEMS = 500
 
 async def erase_item(store: Store, item_id: bytes) -> None:
     await add_marks(store, [item_erasure(item_id)])
+    # Before the record goes: after that, a retry could not tell whose item it was.
+    [record] = await store.read_items([item_id])
+    await forget_outcome(store, item_id.decode(), int.from_bytes((record or b"")[AUTHOR], "little"))
     await erase_marked(store, [item_id])
 
 
