@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without compiled files, every start takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check docs model faults bench ozone install
+.PHONY: demo test lowest check docs model faults bench ozone install
 
 demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags with ARGS="--port 8080".
 	@exec $(BIN)/hawkcast demo $(ARGS)
@@ -12,6 +12,19 @@ demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags w
 # Many tests mostly wait for servers, so three processes pay even on two cores.
 test: install
 	$(BIN)/pytest -n 3 $(ARGS)
+
+# A few tests on the oldest Python and the lowest versions that pyproject.toml allows. They are ones that compile little.
+LOWEST := .cache/lowest
+LOWEST_TOOLS := confluent-kafka[avro,json,protobuf] hypothesis jsonschema openpyxl psutil \
+	pytest pytest-asyncio pytest-timeout pytest-xdist trustme
+LOWEST_TESTS ?= tests/test_settings.py tests/cli/test_help.py tests/runtime/test_learner_port.py \
+	tests/inputs/test_schemas.py tests/connectors/bluesky/test_frames.py tests/store/test_models.py \
+	tests/state/test_record.py::test_a_record_of_format_1_still_opens
+lowest: | $(UV)
+	$(UV) venv --quiet --clear --python 3.11 $(LOWEST)
+	$(UV) pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml >$(LOWEST)/versions.txt
+	$(UV) pip install --quiet --python $(LOWEST) -r $(LOWEST)/versions.txt -e . $(foreach one,$(LOWEST_TOOLS),'$(one)')
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))-numba $(LOWEST)/bin/pytest -q -k 'not apache' $(LOWEST_TESTS)
 
 check: install
 	$(BIN)/ruff check .
