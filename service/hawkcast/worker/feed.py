@@ -142,7 +142,7 @@ class Feed:
     async def _starts(self, partitions: Partitions, stored: Offsets) -> Offsets:
         """Where to read each partition that is not held back."""
         starts = self._holds.free(stored)
-        for topic in self._inputs:
+        for topic in self._events_topic, *self._inputs:
             if at_zero := [tp for tp, offset in starts.items() if tp.topic == topic and not offset]:
                 try:
                     starts |= await self._begin(partitions, topic, at_zero)
@@ -151,12 +151,13 @@ class Feed:
         return starts
 
     async def _begin(self, partitions: Partitions, topic: str, at_zero: list[TopicPartition]) -> Offsets:
-        """An input's `start` is looked at once, by the first worker that meets the topic."""
+        """The first worker that meets a topic decides where to begin. What was deleted before then is no loss."""
         log_id = self._log_ids[topic]
         topic_id = offsets.topic_id_of(log_id)
         if (start := await read_start(self._store, topic)) is None:
             bounds = await partitions.bounds({*at_zero, *partitions.of_topic(topic)})
-            chosen = {tp.partition: pair[self._inputs[topic].start == "latest"] for tp, pair in bounds.items()}
+            is_latest = topic in self._inputs and self._inputs[topic].start == "latest"
+            chosen = {tp.partition: pair[is_latest] for tp, pair in bounds.items()}
             start = await fix_start(self._store, topic, topic_id, chosen)
         if not (moved := {number: at for _, number in at_zero if (at := start.offset(topic_id, number))}):
             return {}
