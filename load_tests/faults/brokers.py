@@ -1,7 +1,8 @@
-"""Faults that need a Kafka of their own kind: with ACLs, with tokens, or with several brokers."""
+"""Faults that need a Kafka of their own: with ACLs, tokens, several brokers or a lost disk write."""
 
 import asyncio
 import json
+import os
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
@@ -13,10 +14,10 @@ from tests.support.files import saved
 from tests.support.inputs import SEGMENT, create_topic, send_to, table, track
 from tests.support.jetstream import jetstream, like
 from tests.support.secured import PASSWORD, secured_servers
-from tests.support.servers import Kafka
+from tests.support.servers import Kafka, Redis
 from tests.support.service import BRISK, HAWKCAST, Service, environment, eventually
 from tests.support.tokens import token_server
-from tests.support.topics import admin_client, latest_predictions, read_topic
+from tests.support.topics import admin_client, latest_predictions, produce, read_topic
 
 TOKEN_SECONDS = 4
 
@@ -127,4 +128,43 @@ def topics_created_while_brokers_start(folder):
     return "2 replicas on 2 brokers"
 
 
-ON_THEIR_OWN = [only_the_documented_acls, tokens_expire, topics_created_while_brokers_start]
+def log_truncated_and_grown_back(folder):
+    """A power cut takes the end of the log. No worker looks again until it is longer than before."""
+
+    def send(views):
+        asyncio.run(produce(worker.settings, [{"item_id": "p1", "type": "view"}] * views))
+
+    def counted(views):
+        eventually(lambda: asyncio.run(latest_predictions(worker.settings))["p1"]["observed"] >= views)
+        assert asyncio.run(latest_predictions(worker.settings))["p1"]["observed"] == views
+
+    with Kafka(folder / "kafka") as kafka, Redis(folder / "redis") as redis:
+        values = BRISK | {"kafka": kafka.address, "redis": redis.url, "partitions": 1}
+        with Service("worker", folder, values) as worker:
+            send(10)
+            counted(10)
+            kafka.kill()
+            kafka.start()  # a new epoch, and nothing lost
+            send(10)
+            [segment] = (kafka.folder / "log" / f"{worker.settings.events_topic}-0").glob("*.log")
+            kept_bytes = segment.stat().st_size
+            send(30)
+            counted(50)
+            assert worker.metric("hawkcast_log_truncations_total") == 0
+        kafka.kill()
+        os.truncate(segment, kept_bytes)
+        kafka.start()
+        send(100)
+        with Service("worker", folder, values) as worker:
+            counted(150)
+            assert worker.metric("hawkcast_log_truncations_total") == 1
+            assert "has lost offsets 20 to 49" in worker.output()
+    return "30 lost messages reported, and all 100 new ones counted"
+
+
+ON_THEIR_OWN = [
+    log_truncated_and_grown_back,
+    only_the_documented_acls,
+    tokens_expire,
+    topics_created_while_brokers_start,
+]

@@ -26,7 +26,7 @@ BATCH_SECONDS = Histogram("hawkcast_batch_seconds", "Time to decode, fold and st
 BATCH_EVENTS = Histogram("hawkcast_batch_events", "Events in a batch.", buckets=(1, 10, 100, 1e3, 1e4, 1e5))
 WRITE_CONFLICTS = Counter("hawkcast_write_conflicts", "Writes retried because another worker wrote first.")
 LOST_MESSAGES = Counter("hawkcast_lost_messages", "Messages that retention deleted before they were counted.")
-LOG_TRUNCATIONS = Counter("hawkcast_log_truncations", "Times a partition was found to end before its stored offset.")
+LOG_TRUNCATIONS = Counter("hawkcast_log_truncations", "Times a partition was found to have lost its tail.")
 PREDICTIONS = Counter("hawkcast_predictions", "Messages sent to the predictions topic.", ["kind"])
 SCORED_FORECASTS = Counter(
     "hawkcast_scored_forecasts",

@@ -17,7 +17,7 @@ from hawkcast.errors import Unavailable
 BROKER_TIME = 0x08  # the attribute of a batch whose messages all have the time at which the broker got them
 
 _PREFIX = struct.Struct(">qi4xb")  # offset, size and format version: all that the old formats share with today's
-_HEADER = struct.Struct(">17xIhiqqq6xi")
+_HEADER = struct.Struct(">12xixIhiqqq6xi")
 _SIZE_END, _CHECKED_START = 12, 21
 _CODEC_BITS, _TRANSACTIONAL, _CONTROL = 0x07, 0x10, 0x20
 _DECOMPRESS = {1: codec.gzip_decode, 2: codec.snappy_decode, 3: codec.lz4_decode, 4: codec.zstd_decode}
@@ -36,6 +36,7 @@ class RecordBatch(NamedTuple):
     attributes: int
     records: int  # 0 for a transaction's marker, and for what was aborted
     body: memoryview  # may be compressed
+    leader_epoch: int = -1
 
     def decompressed(self) -> bytes | memoryview:
         body: bytes | memoryview = self.body if self.records else b""
@@ -60,7 +61,7 @@ def split_batches(fetched: bytes, aborted: Iterable[tuple[int, int]] = ()) -> li
         for offset, whole in _whole_batches(fetched):
             if len(whole) < _HEADER.size:
                 raise DamagedBatch(offset, "is too short")
-            checksum, attributes, last_delta, first_ms, latest_ms, producer, records = _HEADER.unpack_from(whole)
+            epoch, checksum, attributes, last_delta, first_ms, latest_ms, producer, records = _HEADER.unpack_from(whole)
             if calc_crc32c(whole[_CHECKED_START:]) != checksum:
                 raise DamagedBatch(offset, "fails its checksum")
             if not (batches[-1].end_offset if batches else 0) <= offset <= offset + last_delta < 2**62:
@@ -74,7 +75,7 @@ def split_batches(fetched: bytes, aborted: Iterable[tuple[int, int]] = ()) -> li
                     aborting.discard(producer)
             base_ms = latest_ms if attributes & BROKER_TIME else first_ms
             batches.append(
-                RecordBatch(offset, offset + last_delta + 1, base_ms, attributes, records, whole[_HEADER.size :])
+                RecordBatch(offset, offset + last_delta + 1, base_ms, attributes, records, whole[_HEADER.size :], epoch)
             )
     except DamagedBatch:
         if not batches:

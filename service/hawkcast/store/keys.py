@@ -40,6 +40,7 @@ class Keys:
     def __init__(self, prefix: str, shard_count: int) -> None:
         self.shard_count = f"{prefix}:shards".encode()
         self.starts = f"{prefix}:starts".encode()
+        self.epochs = f"{prefix}:epochs".encode()
         self.request_prefix = f"{prefix}:request:".encode()
         self.accuracy_prefix = f"{prefix}:accuracy:".encode()
         # One hash tag, so that one script can change the list of models and their bundles together.

@@ -14,6 +14,13 @@ class OffsetRange(NamedTuple):
     end: int  # exclusive
 
 
+class LastBatch(NamedTuple):
+    """The last record batch that was read from a partition. It may not have been counted."""
+
+    epoch: int
+    end_offset: int
+
+
 def input_log_id(topic: str, topic_id: str) -> str:
     """Old brokers give every topic the same id. The log id of the events topic is its id alone."""
     return f"{topic}/{topic_id}"
@@ -54,6 +61,18 @@ async def begin_at(store: Store, log_id: str, offsets: Mapping[int, int]) -> Non
             for partition, offset in offsets.items():
                 steps.hsetnx(shard.offsets, offset_field(log_id, partition), offset)
             await steps.execute()
+
+
+async def last_batches(store: Store, fields: Sequence[str]) -> dict[str, LastBatch]:
+    async with store.session() as client:
+        found = zip(fields, await client.hmget(store.keys.epochs, fields), strict=True)
+    return {field: LastBatch(*map(int, value.split())) for field, value in found if value}
+
+
+async def note_last_batches(store: Store, batches: Mapping[str, LastBatch]) -> None:
+    if values := {field: f"{epoch} {end_offset}" for field, (epoch, end_offset) in batches.items()}:
+        async with store.session() as client:
+            await client.hset(store.keys.epochs, mapping=values)
 
 
 async def _stored(store: Store, shard: Shard, fields: Sequence[str]) -> list[int]:

@@ -27,6 +27,7 @@ from hawkcast.store.starts import fix_start, read_start
 from hawkcast.worker.health import RETRY_SECONDS, WorkerHealth
 from hawkcast.worker.holds import Holds
 from hawkcast.worker.transport import Partitions
+from hawkcast.worker.truncation import following_on
 
 log = logging.getLogger(__name__)
 
@@ -108,8 +109,8 @@ class Feed:
         same = {
             topic: TopicFetch(topic, log_id) for topic, log_id in log_ids.items() if self._log_ids.get(topic) == log_id
         }
-        for tp, unread in fetched.unread.items():
-            if tp.topic in same:
+        if read := {tp: unread for tp, unread in fetched.unread.items() if tp.topic in same}:
+            for tp, unread in (await following_on(self._store, partitions, log_ids, read)).items():
                 same[tp.topic].unread[tp.partition] = unread
         for tp, (first, end) in out_of_range.items():
             if tp.topic in same:

@@ -19,6 +19,7 @@ from faust.types import TP, ConsumerMessage
 from mode.threads import ServiceThread, WorkerThread
 
 from hawkcast.broker.connection import broker_errors, client_options, never_create_topics, stop_consumer
+from hawkcast.broker.epochs import epoch_end
 from hawkcast.broker.fetching import Fetched, Fetcher
 from hawkcast.settings import Settings
 
@@ -55,6 +56,9 @@ class Partitions:
         firsts = await self._call(self._consumer.beginning_offsets(list(partitions)))
         ends = await self._call(self._consumer.end_offsets(list(partitions)))
         return {tp: (firsts[tp], ends[tp]) for tp in partitions}
+
+    async def epoch_end(self, tp: TopicPartition, epoch: int) -> int | None:
+        return await self._call(epoch_end(self._consumer._client, tp, epoch))
 
     async def commit(self, offsets: Mapping[TopicPartition, int]) -> None:
         await self._call(self._consumer.commit(dict(offsets)))
