@@ -166,6 +166,7 @@ def test_the_rendered_processes_pass_their_probes_and_work_together(apache_pair,
         eventually(lambda: worker.metric("hawkcast_alerts_total", rule="big") == 1)
         eventually(lambda: api.http.get("/v1/models").json()["learning"]["state"] in ("reading", "waiting"))
 
+        assert [pod.output() for pod in pods if "Traceback" in pod.output()] == []
         # An outage restarts nothing, and leaves the API in its Service.
         redis.kill()
         eventually(lambda: [pod.passes("readiness") for pod in pods] == [True, False, False])

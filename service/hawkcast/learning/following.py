@@ -58,7 +58,11 @@ async def following(settings: Settings, target: str, saved: SavedSample) -> Asyn
             async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
                 await consumer.start()
         never_create_topics(consumer._client)
-        yield Follower(settings, saved, consumer, topic_ids)
+        follower = Follower(settings, saved, consumer, topic_ids)
+        try:
+            yield follower
+        finally:
+            follower.stop_committing()
     finally:
         await stop_consumer(consumer)
         await topic_ids.close()
@@ -74,6 +78,7 @@ class Follower:
         self._log_ids: dict[str, str] = {}  # of the topics that exist
         self._partitions: list[TopicPartition] = []
         self._unsaved_bytes = self._changes = 0
+        self._commit: asyncio.Task[None] | None = None
 
     async def advance(self, settle_seconds: float) -> None:
         """Read for at least this long, and until the watermark can move. Then save the sample."""
@@ -88,9 +93,18 @@ class Follower:
         if changes == self._changes:
             self._sample.settle(clock, read_at)
         await self._save()
-        with suppress(KafkaError, TimeoutError):
-            async with asyncio.timeout(1):
-                await self._consumer.commit({tp: self._offset(tp) for tp in self._partitions})
+        # A slow commit is left to run. Were it cancelled, asyncio would log its error as one that nobody handled.
+        if self._commit is None or self._commit.done():
+            self._commit = asyncio.create_task(self._commit_offsets())
+        await asyncio.wait([self._commit], timeout=1)
+
+    async def _commit_offsets(self) -> None:
+        with suppress(KafkaError):
+            await self._consumer.commit({tp: self._offset(tp) for tp in self._partitions})
+
+    def stop_committing(self) -> None:
+        if self._commit is not None:
+            self._commit.cancel()
 
     def _offset(self, tp: TopicPartition) -> int:
         return self._places[tp.topic].offsets[tp.partition]

@@ -6,17 +6,12 @@ from pathlib import Path
 import msgspec
 
 from hawkcast.connectors.bluesky.frames import Frame
-from hawkcast.destinations import write_whole
-from hawkcast.errors import InputError
+from hawkcast.connectors.cursor_files import read_cursor, write_cursor
 
 FORMAT_VERSION = 1
 # Servers' clocks differ a little, so a change of server steps back. Frames are remembered for longer than that.
 REWIND_US = 2 * 10**6
 MEMORY_US = 5 * 10**6
-
-
-class _CursorVersion(msgspec.Struct):
-    version: int
 
 
 class Cursor(msgspec.Struct):
@@ -46,21 +41,8 @@ class Cursor(msgspec.Struct):
 
     def save(self, path: Path) -> None:
         self.recent = {digest: at for digest, at in self.recent.items() if at >= self.time_us - MEMORY_US}
-        try:
-            write_whole(path, msgspec.json.encode(self))
-        except InputError as error:
-            raise InputError(f"the cursor cannot be saved (pass --cursor-file): {error}") from None
+        write_cursor(path, self)
 
 
 def load_cursor(path: Path) -> Cursor:
-    if not path.exists():
-        return Cursor()
-    try:
-        saved = path.read_bytes()
-        if (version := msgspec.json.decode(saved, type=_CursorVersion).version) > FORMAT_VERSION:
-            raise InputError(
-                f"the cursor in {path} has format {version}, and this release reads up to {FORMAT_VERSION}"
-            )
-        return msgspec.json.decode(saved, type=Cursor)
-    except (msgspec.DecodeError, UnicodeError) as error:
-        raise InputError(f"{path} is not a saved cursor ({error}): remove it to start at the present") from None
+    return read_cursor(path, Cursor, FORMAT_VERSION, "cursor", "remove it to start at the present") or Cursor()
