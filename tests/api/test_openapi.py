@@ -3,8 +3,20 @@ import sys
 from pathlib import Path
 
 import jsonschema
+import pytest
+
+from tests.api.conftest import CASCADE
+from tests.support.service import Service
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+@pytest.fixture(scope="module")
+def api(embedded_pair, isolated, tmp_path_factory):
+    """A service of its own, since generated requests erase items that other tests need."""
+    with Service("up", tmp_path_factory.mktemp("fuzzed"), isolated(embedded_pair, partitions=1)) as service:
+        service.post_events(CASCADE, params={"wait": True})
+        yield service
 
 
 def test_generated_requests_get_only_documented_answers(api, tmp_path):

@@ -21,8 +21,8 @@ def test_a_route_that_would_go_unguarded_stops_the_start(path, extra, reason):
         declared_permissions(app)
 
 
-def test_every_route_declares_its_permission_and_only_one_post_is_a_read(api):
+def test_every_route_declares_its_permission_and_only_batch_questions_are_posted_reads(api):
     paths = api.http.get("/openapi.json").json()["paths"]
     declared = {(method, path): route["x-permission"] for path in paths for method, route in paths[path].items()}
     unguarded = [route for route, permission in declared.items() if route[0] != "get" and permission != "write"]
-    assert unguarded == [("post", "/v1/forecast")]
+    assert unguarded == [("post", "/v1/forecast"), ("post", "/v1/reach")]

@@ -4,7 +4,7 @@ from fastapi import FastAPI, Request, Response
 
 from hawkcast import metrics
 from hawkcast.api.backends import Backends
-from hawkcast.api.openapi import ITEM_ID, content, operation, parameter, ref
+from hawkcast.api.openapi import content, operation, parameter, ref
 from hawkcast.api.parameters import Query
 from hawkcast.api.responses import json_response
 from hawkcast.broker.erasures import ErasureLog
@@ -15,8 +15,10 @@ from hawkcast.state.authors import id_hash
 from hawkcast.state.erasures import Erasure, author_mark, item_erasure
 from hawkcast.store.erasure import erase_author, erase_item
 
-_AUTHOR_ID = parameter("author_id", "The author.", {"type": "string", "minLength": 1}, "a7", required=True)
-_ITEM = operation("write", content(ref(Erased), {"erasing": "item"}), status=202, parameters=[ITEM_ID])
+# No examples, since /docs would fill them in for whoever tries the route.
+_ITEM_ID = parameter("item_id", "The item.", {"type": "string", "minLength": 1}, required=True)
+_AUTHOR_ID = parameter("author_id", "The author.", {"type": "string", "minLength": 1}, required=True)
+_ITEM = operation("write", content(ref(Erased), {"erasing": "item"}), status=202, parameters=[_ITEM_ID])
 _AUTHOR = operation("write", content(ref(Erased), {"erasing": "author"}), status=202, parameters=[_AUTHOR_ID])
 
 
