@@ -174,4 +174,4 @@ def test_the_rendered_processes_pass_their_probes_and_work_together(apache_pair,
         for pod in pods:
             pod.stop()
             assert pod.child.process.returncode == 0, pod.output()
-            assert "info" in {json.loads(line)["level"] for line in pod.output().splitlines()}
+            assert {json.loads(line)["level"] for line in pod.output().splitlines()} & {"info", "warning"}

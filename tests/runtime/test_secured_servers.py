@@ -193,7 +193,7 @@ def test_an_event_goes_all_the_way_and_no_secret_is_logged(values, tmp_path):
         up.wait_for_views("p1", 7)
         assert eventually(lambda: asyncio.run(latest_predictions(up.settings))["p1"])["observed"] == 7
         exported = up.http.get("/metrics").text
-    assert "DEBUG" in up.output()
+    assert "Consumer]" in up.output(), "Faust logs only at the level debug"
     assert SECRET_MARK not in up.output() + exported
 
 
