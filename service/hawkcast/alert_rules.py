@@ -1,6 +1,5 @@
 """The `alerts` setting. A rule that could never fire, or never be delivered, is refused with its place."""
 
-import json
 import re
 from base64 import b64decode
 from collections.abc import Collection
@@ -21,6 +20,7 @@ from pydantic import (
 
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.times import parse_duration
+from hawkcast.setting_tables import list_of_tables
 
 _MIN_KEY_BYTES = 24
 _MAKE_A_SECRET = 'make one with: echo "whsec_$(openssl rand -base64 32)"'
@@ -102,15 +102,8 @@ class AlertRule(BaseModel):
 
 def read_alerts(raw: object, other_settings: Collection[str], publish: bool) -> list[AlertRule]:
     """From the tables of a settings file, or the same as JSON text."""
-    if isinstance(raw, str):
-        try:
-            raw = json.loads(raw)
-        except ValueError as error:
-            raise InputError(f"it is not valid JSON: {error}") from None
-    if not isinstance(raw, list) or not all(isinstance(one, dict | AlertRule) for one in raw):
-        raise InputError("it must be a list of tables: start each with [[alerts]], in two pairs of brackets")
     rules: dict[str, AlertRule] = {}
-    for number, table in enumerate(raw, 1):
+    for number, table in enumerate(list_of_tables(raw, "alerts", AlertRule), 1):
         name = dict(table).get("name")
         place = f"alert {number}" + (f" ({quoted(name)})" if name else "")
         try:

@@ -39,17 +39,16 @@ class LoadedItems(NamedTuple):
     at: Floats
     refusals: list[Refusal | None]  # one for each wanted item
 
-    def merged(self, forecasts: Sequence[Forecast]) -> list[Forecast | Refusal]:
+    def merged(self, answers: Sequence[_Answer]) -> list[_Answer | Refusal]:
         """In the order in which the items were wanted."""
-        remaining = iter(forecasts)
+        remaining = iter(answers)
         return [refusal or next(remaining) for refusal in self.refusals]
 
     def with_problems(self, wanted: Sequence[ItemQuery], answers: Sequence[_Answer]) -> list[_Answer | ItemProblem]:
         """The same, as a batch route answers."""
-        remaining = iter(answers)
         return [
-            ItemProblem(item_id, str(refusal), refusal.code) if refusal else next(remaining)
-            for (item_id, _), refusal in zip(wanted, self.refusals, strict=True)
+            ItemProblem(item_id, str(result), result.code) if isinstance(result, Refusal) else result
+            for (item_id, _), result in zip(wanted, self.merged(answers), strict=True)
         ]
 
 

@@ -14,13 +14,13 @@ from hawkcast.broker.erasures import ErasureLog
 from hawkcast.broker.identity import TopicIds
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.connectors.export_spill import Spill, Written, looks_exported
-from hawkcast.connectors.topic_reader import Stretches, TopicReader, sent_time, topic_reader
+from hawkcast.connectors.topic_reader import Stretches, TopicReader, topic_reader
 from hawkcast.datasets.read_options import print_notice
 from hawkcast.datasets.writing import dataset_paths
 from hawkcast.destinations import check_folder, refuse_overwriting
 from hawkcast.errors import InputError, quoted
 from hawkcast.events.decoding import decode_message
-from hawkcast.events.times import parse_time
+from hawkcast.events.times import parse_time, sent_time
 from hawkcast.progress import OnProgress, no_progress
 from hawkcast.settings import Settings
 from hawkcast.store.connection import Store

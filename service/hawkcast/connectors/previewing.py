@@ -12,8 +12,9 @@ from unicodedata import normalize
 from aiokafka import ConsumerRecord
 
 from hawkcast.connectors.message_files import Sample, read_samples
-from hawkcast.connectors.topic_reader import sent_time, topic_reader
+from hawkcast.connectors.topic_reader import topic_reader
 from hawkcast.errors import InputError, quoted
+from hawkcast.events.times import sent_time
 from hawkcast.inputs import paths
 from hawkcast.inputs.documents import Document
 from hawkcast.inputs.mapper import Mapped, Mapper

@@ -24,11 +24,6 @@ _STALL_SECONDS = 30
 Stretches = dict[TopicPartition, range]  # of offsets
 
 
-def sent_time(timestamp_ms: float | None, now: float) -> float:
-    """A record's own time, unless it has none or is ahead of the clock."""
-    return timestamp_ms / 1000 if timestamp_ms and 0 < timestamp_ms < now * 1000 else now
-
-
 @asynccontextmanager
 async def topic_reader(settings: Settings) -> AsyncIterator["TopicReader"]:
     consumer = AIOKafkaConsumer(

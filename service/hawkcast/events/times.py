@@ -72,3 +72,8 @@ def _number_in(text: str, name: str) -> float:
     seconds = moment.timestamp()
     # A later date would be taken for milliseconds.
     return seconds if seconds < LATEST_SECONDS else math.inf
+
+
+def sent_time(timestamp_ms: float | None, now: float) -> float:
+    """A Kafka record's own time, unless it has none or is ahead of the clock."""
+    return timestamp_ms / 1000 if timestamp_ms and 0 < timestamp_ms < now * 1000 else now

@@ -1,6 +1,5 @@
 """The `inputs` setting: presets are worked in, and a mapping that cannot do what it says is refused."""
 
-import json
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import UTC
@@ -13,6 +12,7 @@ from hawkcast.inputs.debezium import debezium_rules
 from hawkcast.inputs.paths import Path, Source, parse_source
 from hawkcast.inputs.rules import ABSENT, Input
 from hawkcast.inputs.table import FIELDS_OF, OPTIONAL_FIELDS, Table, place, read_table, suggestion
+from hawkcast.setting_tables import list_of_tables
 
 _DEFAULT_PATHS: dict[str | None, dict[str, str | list[str]]] = {
     "segment": {"type_from": "event", "ts": ["timestamp", "originalTimestamp", "$timestamp"]},
@@ -31,15 +31,8 @@ def read_inputs(
     raw: object, other_settings: Collection[str], own_topics: Mapping[str, str], has_registry: bool
 ) -> list[Input]:
     """From the tables of a settings file, or the same as JSON text. `own_topics` maps to their settings."""
-    if isinstance(raw, str):
-        try:
-            raw = json.loads(raw)
-        except ValueError as error:
-            raise InputError(f"it is not valid JSON: {error}") from None
-    if not isinstance(raw, list) or not all(isinstance(one, dict | Input) for one in raw):
-        raise InputError("it must be a list of tables: start each with [[inputs]], in two pairs of brackets")
     inputs: dict[str, Input] = {}
-    for number, one in enumerate(raw, 1):
+    for number, one in enumerate(list_of_tables(raw, "inputs", Input), 1):
         topic = one.topic if isinstance(one, Input) else one.get("topic")
         with place(f"input {number}" + (f" (topic {quoted(topic)})" if topic else "")):
             read = one if isinstance(one, Input) else _input(read_table(one, other_settings))

@@ -24,6 +24,7 @@ from hawkcast.broker.connection import (
 from hawkcast.broker.identity import MissingTopic, TopicIds
 from hawkcast.broker.sender import ONCE_HEADER
 from hawkcast.events.decoding import decode_message
+from hawkcast.events.times import sent_time
 from hawkcast.learning.sample import Place
 from hawkcast.learning.saving import SavedSample
 from hawkcast.settings import Settings
@@ -141,7 +142,7 @@ class Follower:
     def _take(self, tp: TopicPartition, records: list[ConsumerRecord]) -> None:
         now, place, mapper = time.time(), self._places[tp.topic], self._mappers.get(tp.topic)
         for record in records:
-            sent_at = sent_ms / 1000 if 0 < (sent_ms := record.timestamp or 0) < now * 1000 else now
+            sent_at = sent_time(record.timestamp, now)
             if tp.partition in place.cut_partitions:
                 place.cut_partitions.remove(tp.partition)
                 self._bookmark.resumed_at = max(self._bookmark.resumed_at, sent_at)

@@ -98,7 +98,7 @@ async def remove_from_sample(store: Store, target: str, item_ids: Collection[byt
 
 
 def _packed(change: StoredItem) -> bytes:
-    """All changes go in one argument, since a managed Redis may allow only a few thousand."""
+    """The changes of one call share an argument, since a managed Redis may allow only a few thousand."""
     texts = change.item_id, change.description, change.rows
     return b"".join(len(text).to_bytes(4, "little") + text for text in texts) + bytes([change.follows])
 
