@@ -23,7 +23,8 @@ def compiled(function: _Function) -> _Function:
 def bounds_checked(function: _Function) -> _Function:
     """The same for a loop over bytes from outside: a wrong index raises IndexError. It cannot make new arrays."""
     # Counting references to the arrays, at every call of a small function, would take longer than the work.
-    return _compile(function, boundscheck=True, _nrt=False)
+    # So would passing them, hence the inlining.
+    return _compile(function, boundscheck=True, _nrt=False, forceinline=True)
 
 
 def _compile(function: _Function, **options: Any) -> _Function:

@@ -22,6 +22,8 @@ _NO_WAIT_MS, _WAITING_CONNECTION, _WAITING_BYTES = 1, "waiting", 1024
 _SHORTEST_WAIT_SECONDS = 0.02
 # A broker that takes longer holds up only its own partitions.
 _ANSWER_SECONDS = 0.5
+# The client copies an answer several times. Up to this size, the copies reuse memory that is already in the cache.
+_REQUEST_BYTES = 4 * 2**20
 
 
 @dataclass
@@ -36,6 +38,16 @@ class _Partition:
     @property
     def is_behind(self) -> bool:
         return self.end is not None and self.end > self.start
+
+    @property
+    def next_offset(self) -> int:
+        """After what is in hand."""
+        return self.batches[-1].end_offset if self.batches else self.start
+
+    def fail(self, error: Exception) -> None:
+        """What is in hand is read first. The error then comes again, at its own offset."""
+        if not self.batches:
+            self.error = error
 
     def move_to(self, start: int) -> None:
         if start != self.start:
@@ -138,36 +150,46 @@ class Fetcher:
         return self._fetch_bytes // (routes_behind if any(one.is_behind for one in partitions.values()) else routes)
 
     async def _fetch(self, broker: int, topic: str, partitions: Mapping[int, _Partition], max_bytes: int) -> None:
-        starts = {number: partition.start for number, partition in partitions.items()}
-        wanted = [(number, start, max_bytes) for number, start in starts.items()]
-        request = FetchRequest(_NO_WAIT_MS, 1, max_bytes, _READ_COMMITTED, [(topic, wanted)])
         for partition in partitions.values():
             partition.is_answered = False
+        for left_bytes in range(max_bytes, 0, -_REQUEST_BYTES):
+            if not await self._request(broker, topic, partitions, min(left_bytes, _REQUEST_BYTES)):
+                break
+
+    async def _request(self, broker: int, topic: str, partitions: Mapping[int, _Partition], max_bytes: int) -> bool:
+        """Adds to what is in hand. Returns whether the limit on size cut the answer short."""
+        starts = {number: partition.next_offset for number, partition in partitions.items()}
+        wanted = [(number, start, max_bytes) for number, start in starts.items()]
+        request = FetchRequest(_NO_WAIT_MS, 1, max_bytes, _READ_COMMITTED, [(topic, wanted)])
         try:
             answer = await self._client.send(broker, request)
         except KafkaError:
             self._client.force_metadata_update()
-            return
+            return False
+        size_bytes = 0
         for number, code, _, stable_end, *rest, raw in (one for _, answers in answer.topics for one in answers):
             partition, start = partitions[number], starts[number]
-            if partition.start != start:
+            if partition.next_offset != start:
                 continue
             if code != NoError.errno:
                 if for_code(code).retriable:
                     self._client.force_metadata_update()
                 else:
-                    partition.error = for_code(code)()
+                    partition.fail(for_code(code)())
                 continue
             aborted = rest[0 if answer.API_VERSION < 5 else 1] or ()
             try:
                 batches = [batch for batch in split_batches(raw or b"", aborted) if batch.end_offset > start]
             except DamagedBatch as error:
-                partition.end, partition.error = stable_end, error
+                partition.end = stable_end
+                partition.fail(error)
                 continue
-            partition.batches, partition.is_answered = batches, True
-            partition.end = max(stable_end, batches[-1].end_offset) if batches else stable_end
+            partition.batches, partition.is_answered = partition.batches + batches, True
+            partition.end = max(stable_end, partition.next_offset) if partition.batches else stable_end
             if batches:
-                partition.served_at = time.monotonic()
+                partition.served_at, size_bytes = time.monotonic(), size_bytes + len(raw)
+        # One record batch that is over the limit must not be followed by many more.
+        return max_bytes // 2 <= size_bytes <= max_bytes
 
 
 def _longest_waiting_first(held: Mapping[TopicPartition, _Partition]) -> list[tuple[TopicPartition, _Partition]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aiokafka import codec
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
-from aiokafka.record.util import calc_crc32c
+from fastcrc import crc32
 
 from hawkcast.errors import Unavailable
 
@@ -62,7 +62,7 @@ def split_batches(fetched: bytes, aborted: Iterable[tuple[int, int]] = ()) -> li
             if len(whole) < _HEADER.size:
                 raise DamagedBatch(offset, "is too short")
             epoch, checksum, attributes, last_delta, first_ms, latest_ms, producer, records = _HEADER.unpack_from(whole)
-            if calc_crc32c(whole[_CHECKED_START:]) != checksum:
+            if crc32.iscsi(whole[_CHECKED_START:]) != checksum:  # another name for CRC-32C
                 raise DamagedBatch(offset, "fails its checksum")
             if not (batches[-1].end_offset if batches else 0) <= offset <= offset + last_delta < 2**62:
                 raise DamagedBatch(offset, "has impossible offsets")
