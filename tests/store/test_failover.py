@@ -11,6 +11,7 @@ from hawkcast.settings import load_settings
 from hawkcast.store import pool
 from hawkcast.store.connection import Store, StoreUnavailable
 from hawkcast.store.requirements import check_server
+from hawkcast.store.scans import scan_pages
 from hawkcast.store.writer import write_batch
 from tests.support import failover
 from tests.support.batches import batch_of, records_of
@@ -87,6 +88,23 @@ async def test_a_reader_leaves_the_old_primary_without_any_error(tmp_path, monke
             assert await store.read([b"where"]) == [None]
             monkeypatch.setattr(pool, "MAX_AGE_SECONDS", 0)
             assert await store.read([b"where"]) == [b"new"]
+
+
+@pytest.mark.parametrize("command", ["hscan", "zscan", "scan"])
+async def test_a_scan_misses_nothing_when_the_primary_changes_under_it(tmp_path, command):
+    names, found = {b"item-%d" % number for number in range(1000)}, set()
+    with failover.moving_address(tmp_path) as address:
+        async with store_on(address) as store:
+            async with store.session() as client:
+                await client.hset("hscan", mapping=dict.fromkeys(names, 1))
+                await client.zadd("zscan", dict.fromkeys(names, 1))
+                await client.mset(dict.fromkeys(names, 1))
+                await client.wait(1, 20_000)
+            async for page in scan_pages(store, command, None if command == "scan" else command.encode(), count=300):
+                if not found:
+                    address.promote().kill()
+                found.update(dict(page) if command == "zscan" else page)
+    assert names <= found
 
 
 @pytest.fixture(scope="module")

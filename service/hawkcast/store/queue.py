@@ -18,6 +18,7 @@ from hawkcast.events.times import DAY
 from hawkcast.settings import Settings
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
+from hawkcast.store.scans import START, scan_page
 
 WANTED_SECONDS = DAY
 PAGE_ITEMS = 1000
@@ -97,10 +98,9 @@ async def begin_sweep(store: Store, shard: Shard, target: QueueTarget, ranking: 
 async def next_page(store: Store, shard: Shard, target: QueueTarget, sweep: Sweep) -> tuple[list[bytes], Sweep]:
     """Some item ids, and where the sweep stands after them."""
     key = shard.queue_of(target) if sweep.stage == "queue" else shard.due
-    async with store.session() as client:
-        cursor, members = await client.zscan(key, int(sweep.cursor), count=PAGE_ITEMS)
+    cursor, members = await scan_page(store, "zscan", key, sweep.cursor, count=PAGE_ITEMS)
     stage = sweep.stage if cursor else {"queue": "due", "due": "done"}[sweep.stage]
-    return [item_id for item_id, _ in members], Sweep(sweep.ranking, stage, str(cursor))
+    return [item_id for item_id, _ in members], Sweep(sweep.ranking, stage, cursor or START)
 
 
 async def store_page(

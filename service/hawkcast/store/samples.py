@@ -13,6 +13,7 @@ import msgspec
 
 from hawkcast.errors import Unavailable
 from hawkcast.store.connection import MAX_ARGUMENTS, Call, Store
+from hawkcast.store.scans import scan_pages
 
 _PAGE_ITEMS = 100
 
@@ -44,16 +45,14 @@ async def read_sample(store: Store, target: str) -> StoredSample:
     head, listing, rows_prefix = _keys(store, target)
     async with store.session() as client:
         stamp, bookmark = await client.hmget(head, ["stamp", "bookmark"])
-    items, cursor = list[StoredItem](), None
-    while cursor != 0:
-        async with store.session() as client:
-            cursor, page = await client.hscan(listing, cursor or 0, count=_PAGE_ITEMS)
+    items: dict[bytes, StoredItem] = {}
+    async for page in scan_pages(store, "hscan", listing, count=_PAGE_ITEMS):
         rows = await store.read([rows_prefix + item_id for item_id in page])
-        items += [StoredItem(item_id, page[item_id], own or b"") for item_id, own in zip(page, rows, strict=True)]
+        items |= {name: StoredItem(name, page[name], own or b"") for name, own in zip(page, rows, strict=True)}
     async with store.session() as client:
         if await client.hget(head, "stamp") != stamp:
             raise SampleChanged
-    return StoredSample(stamp or b"", bookmark, items)
+    return StoredSample(stamp or b"", bookmark, list(items.values()))
 
 
 async def write_sample(
@@ -76,10 +75,8 @@ async def write_sample(
 
 async def sampled_authors(store: Store, target: str) -> dict[bytes, int]:
     """Each item in the sample, with its author or 0."""
-    authors, cursor = dict[bytes, int](), None
-    while cursor != 0:
-        async with store.session() as client:
-            cursor, page = await client.hscan(_keys(store, target)[1], cursor or 0, count=_PAGE_ITEMS)
+    authors: dict[bytes, int] = {}
+    async for page in scan_pages(store, "hscan", _keys(store, target)[1], count=_PAGE_ITEMS):
         for item_id, description in page.items():
             authors[item_id] = 0
             with suppress(ValueError):  # the learner reports a damaged sample

@@ -22,6 +22,7 @@ from hawkcast.store.authors import forget_outcome
 from hawkcast.store.connection import Store
 from hawkcast.store.erasure import CALL_ITEMS, Chore, add_marks, ask_for, erase_marked, marked_among
 from hawkcast.store.samples import remove_from_sample, sampled_authors
+from hawkcast.store.scans import scan_pages
 from hawkcast.worker.health import WorkerHealth
 
 log = logging.getLogger(__name__)
@@ -116,11 +117,7 @@ class Eraser:
             await client.exists(self._chores)  # a cluster's client knows its nodes only once it has connected
             nodes = client.get_primaries() if is_cluster else [None]
         for node in nodes:
-            cursor = None
-            while cursor != 0:
-                async with self._store.session() as client:
-                    cursor, found = await client.scan(cursor or 0, **options, **{"target_nodes": node} if node else {})
-                cursor = cursor[node.name] if node else cursor
+            async for found in scan_pages(self._store, "scan", None, node=node, **options):
                 yield found
 
     async def _tidy(self) -> None:
