@@ -5,7 +5,9 @@ import pytest
 from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
 from hawkcast.store.connection import Store, StoreUnavailable
+from hawkcast.store.receipts import Receipts
 from hawkcast.store.requirements import check_server
+from hawkcast.store.scans import scan_pages
 from hawkcast.store.writer import write_batch
 from tests.support import failover
 from tests.support.batches import batch_of, records_of
@@ -51,3 +53,14 @@ async def test_every_master_that_may_evict_is_named(cluster, store, caplog):
         await check_server(store)
         node.ask("CONFIG", "SET", "maxmemory", 0)
         assert [message.rpartition(":")[2] for message in caplog.messages] == [str(node.port)]
+
+
+async def test_lost_sends_come_due_again_on_every_master(cluster, store):
+    receipts, shards = Receipts(store), store.keys.shards
+    for shard in shards:
+        await receipts.note(shard, [b"sent"])
+    for node in cluster.nodes:
+        node.ask("FLUSHALL")
+    await receipts.check()
+    for shard in shards:
+        assert [name async for page in scan_pages(store, "zscan", shard.due) for name, _ in page] == [b"sent"]

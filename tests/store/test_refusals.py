@@ -15,6 +15,7 @@ from hawkcast.store.connection import MAX_ARGUMENTS, Store, StoreUnavailable
 from hawkcast.store.erasure import erase_item
 from hawkcast.store.learners import hold_lease
 from hawkcast.store.offsets import rewind_offsets
+from hawkcast.store.receipts import Receipts
 from hawkcast.store.requirements import check_server
 from hawkcast.store.samples import StoredItem, read_sample, write_sample
 from hawkcast.store.scripts import COMMANDS, script
@@ -73,6 +74,7 @@ async def use_every_script(store):
     await remember_outcomes(store, ["a", "b"], decode_records(values).states)
     await queue.want_queue(store, "comment")
     await schedule.claim_due(store, shard)
+    await Receipts(store).note(shard, ids)
     await schedule.settle(store, shard, ids, values, [5, 5], {None: ranks, "comment": ranks})
     await queue.begin_sweep(store, shard, None, "model")
     sweep = (await queue.read_sweeps(store, shard))[None]

@@ -6,7 +6,7 @@ from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
 from hawkcast.state.record import Records
 from hawkcast.store.queue import WANTED_SECONDS, Ranks, read_queue, want_queue
-from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, claim_due, settle, urgencies
+from hawkcast.store.schedule import AT_ONCE, MATERIAL, NOT_DUE, SLIGHT, URGENT, claim_due, settle, urgencies
 from tests.support.batches import append
 from tests.support.events import folded
 
@@ -27,7 +27,7 @@ DELETE = Event("p1", "delete", 11.0)
         ([views(1000)], views(60), MATERIAL),
         ([views(1000)], Event("p1", "reshare", 10.0), MATERIAL),
         ([views(1000)], Event("p1", "create", 1.0), MATERIAL),
-        ([views(1000)], DELETE, AT_ONCE),
+        ([views(1000)], DELETE, URGENT),
         ([views(1000), DELETE], views(500), NOT_DUE),
     ],
 )
@@ -57,6 +57,19 @@ async def test_a_claimed_item_is_leased_and_then_waits_for_its_refresh(store):
     assert 0 < await seconds_until_due(store, b"p1") < 12
     await settle(store, shard, [b"p1"], await store.read_items([b"p1"]), [3_600_000], {None: ranked(2.5)})
     assert 3500 < await seconds_until_due(store, b"p1") < 3602
+
+
+async def test_in_a_backlog_only_urgent_and_overdue_items_are_claimed(store):
+    store.settings.publish_settle_seconds, shard = 3600, store.keys.shard_of(b"p1")
+    await append(store, views(5))
+    assert await claim_due(store, shard, in_backlog=True) == []
+    store.settings.publish_settle_seconds = 0
+    assert await claim_due(store, shard, in_backlog=True) == [b"p1"]
+
+    store.settings.publish_settle_seconds = 3600
+    for urgent in Event("p1", "flag", 10.5), DELETE:
+        await append(store, urgent)
+        assert await claim_due(store, shard, in_backlog=True) == [b"p1"]
 
 
 async def test_a_stale_publication_makes_the_item_due_again(store):

@@ -152,7 +152,7 @@ async def test_ids_stay_text_and_every_record_expires(store):
 async def test_a_record_of_a_newer_release_is_not_overwritten(store):
     async with store.session() as client:
         await client.set(store.keys.item(b"p1"), b"\x09future")
-    with pytest.raises(UnreadableRecord, match="format version 9"):
+    with pytest.raises(UnreadableRecord, match=r"the key '.*:i:\w+': .*format version 9"):
         await append(store, Event("p1", "view", 1.0))
     assert (await store.read_items([b"p1"]), await next_offsets(store, "log", [0])) == ([b"\x09future"], {0: 0})
 

@@ -18,7 +18,7 @@ from hawkcast.review import Review
 from hawkcast.settings import Settings
 from hawkcast.shapes import Forecast, ItemProblem
 from hawkcast.state.item_state import latest_traffic_at
-from hawkcast.state.record import Records, UnreadableRecord, check_record, decode_records
+from hawkcast.state.record import Records, decode_for_forecasts
 from hawkcast.store.connection import Store
 
 _READ_SECONDS = metrics.STORE_SECONDS.labels("lookup")
@@ -67,14 +67,17 @@ async def read_values(store: Store, wanted: Sequence[ItemQuery]) -> list[bytes |
 
 
 def find(wanted: Sequence[ItemQuery], values: Sequence[bytes | None]) -> LoadedItems:
-    refusals = [_refuse_value(item_id, value) for (item_id, _), value in zip(wanted, values, strict=True)]
-    records = decode_records([None if refusal else value for refusal, value in zip(refusals, values, strict=True)])
+    records, errors = decode_for_forecasts(values)
+    refusals: list[Refusal | None] = [None] * len(wanted)
     now, rows, times = time.time(), [], []
     latest, deleted = latest_traffic_at(records.states).tolist(), records.states["deleted"].tolist()
     for row, (item_id, at) in enumerate(wanted):
-        if refusals[row]:
-            continue
-        if deleted[row]:
+        if values[row] is None:
+            cause = f"unknown item {quoted(item_id)}: no event of it has been counted, or it has expired or been erased"
+            refusals[row] = Refusal(404, "unknown_item", cause)
+        elif row in errors:
+            refusals[row] = as_refusal(errors[row])
+        elif deleted[row]:
             refusals[row] = Refusal(410, "deleted_item", f"the item {quoted(item_id)} has been deleted")
         elif at is not None and at < latest[row]:
             cause = f"at {at} is before the item's latest event, at {latest[row]}, and its state cannot rewind"
@@ -105,14 +108,3 @@ def forecast(
     )
     metrics.INFERENCE_SECONDS.observe(time.perf_counter() - started)
     return forecasts
-
-
-def _refuse_value(item_id: str, value: bytes | None) -> Refusal | None:
-    if value is None:
-        cause = f"unknown item {quoted(item_id)}: no event of it has been counted, or it has expired or been erased"
-        return Refusal(404, "unknown_item", cause)
-    try:
-        check_record(value)
-    except UnreadableRecord as error:
-        return as_refusal(error)
-    return None

@@ -8,7 +8,7 @@ The item's case follows it: two bytes of length, then MessagePack. Version 2 is 
 one of those events or a flag or resolution, so the others cost no more and any release can read them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import msgspec
@@ -60,7 +60,6 @@ FIXED_BYTES = RECORD.itemsize
 _CASE_LENGTH_AT = FIXED_BYTES + 8 * (_EXTRA_END - _EXTRA)
 EXTENDED_BYTES = _CASE_LENGTH_AT + 2
 STAMP, AUTHOR = field_bytes(RECORD, "stamp"), field_bytes(RECORD, "author")
-_DELETED_AT = field_bytes(RECORD, "deleted").start
 
 # An author's record is AUTHOR_VERSION, and then one of these for each of their latest items.
 OUTCOME = np.dtype(
@@ -86,13 +85,17 @@ class Records:
     states: States
     packed_statics: list[bytes]
     cases: dict[int, Case] = field(default_factory=dict)  # by row, for the few items that have one
+    unpacked_statics: list[StaticFeatures] | None = None  # where `decode_for_forecasts` has read them already
 
     def take(self, rows: Sequence[int]) -> "Records":
         cases = {place: self.cases[row] for place, row in enumerate(rows) if row in self.cases} if self.cases else {}
-        return Records(self.states[rows], [self.packed_statics[row] for row in rows], cases)
+        unpacked = self.unpacked_statics and [self.unpacked_statics[row] for row in rows]
+        # `take` moves whole states. Indexing goes field by field, and is five times slower.
+        states = self.states.take(np.array(rows, np.int64))
+        return Records(states, [self.packed_statics[row] for row in rows], cases, unpacked)
 
     def statics(self) -> list[StaticFeatures]:
-        return [_statics(packed) for packed in self.packed_statics]
+        return self.unpacked_statics or [_statics(packed) for packed in self.packed_statics]
 
 
 def _statics(packed: bytes) -> StaticFeatures:
@@ -109,7 +112,7 @@ def decode_records(values: Sequence[bytes | None]) -> Records:
     extended: list[int] = []
     if len(fixed) != FIXED_BYTES * len(present) or fixed[::FIXED_BYTES].count(PLAIN_VERSION) != len(present):
         for value in present:
-            _checked_statics(value)
+            _check_layout(value)
         extended = [row for row, value in enumerate(present) if value[0] != PLAIN_VERSION]
     states, tails = np.zeros(len(present), STATE), [value[FIXED_BYTES:] for value in present]
     _unpack(np.frombuffer(fixed, RECORD), states, _numbers(states))
@@ -122,6 +125,36 @@ def decode_records(values: Sequence[bytes | None]) -> Records:
             if case is not None:
                 cases[row] = case
     return Records(states, tails, cases)
+
+
+def unreadable_rows(values: Sequence[bytes | None]) -> Iterator[tuple[int, UnreadableRecord]]:
+    """Those that `decode_records` refuses, and why. It is slow, so ask only after that has failed."""
+    for row, value in enumerate(values):
+        try:
+            decode_records([value])
+        except UnreadableRecord as error:
+            yield row, error
+
+
+def decode_for_forecasts(
+    values: Sequence[bytes | None], even_if_deleted: bool = False
+) -> tuple[Records, dict[int, UnreadableRecord]]:
+    """The records, and by row why any cannot be forecast. Counting and tombstones never read the static features."""
+    errors: dict[int, UnreadableRecord] = {}
+    try:
+        records = decode_records(values)
+    except UnreadableRecord:
+        errors = dict(unreadable_rows(values))
+        records = decode_records([None if row in errors else value for row, value in enumerate(values)])
+    statics: list[StaticFeatures] = []
+    for row, packed in enumerate(records.packed_statics):
+        try:
+            statics.append(_statics(packed))
+        except UnreadableRecord as error:
+            statics.append({})
+            if even_if_deleted or not records.states["deleted"][row]:
+                errors[row] = error
+    return Records(records.states, records.packed_statics, records.cases, statics), errors
 
 
 def _case_and_statics(value: bytes) -> tuple[Case | None, bytes]:
@@ -152,15 +185,7 @@ def stamps_of(values: Sequence[bytes | None]) -> bytes:
     return b"".join([(value or _EMPTY_RECORD)[STAMP] for value in values])
 
 
-def check_record(value: bytes, even_if_deleted: bool = False) -> None:
-    """That the item can be forecast. Counting and tombstones need less: they never read the static features."""
-    packed = _checked_statics(value)
-    if even_if_deleted or not value[_DELETED_AT]:
-        _statics(packed)
-
-
-def _checked_statics(value: bytes) -> bytes:
-    """Checks all that comes before the static features, and gives their bytes."""
+def _check_layout(value: bytes) -> None:
     if value and value[0] > RECORD_VERSION:
         raise UnreadableRecord(
             f"a state record has format version {value[0]}, and this release reads up to {RECORD_VERSION}: "
@@ -168,7 +193,6 @@ def _checked_statics(value: bytes) -> bytes:
         )
     if not value or value[0] < PLAIN_VERSION or len(value) < (FIXED_BYTES, EXTENDED_BYTES)[value[0] - PLAIN_VERSION]:
         raise UnreadableRecord(f"a value of {len(value)} bytes under an item's key is not a state record")
-    return value[FIXED_BYTES:] if value[0] == PLAIN_VERSION else _case_and_statics(value)[1]
 
 
 def _numbers(states: States) -> Floats:

@@ -19,15 +19,19 @@ from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.queue import QueueTarget, Ranks, queue_size
 
-NOT_DUE, AT_ONCE, MATERIAL, SLIGHT = range(4)
+NOT_DUE, URGENT, AT_ONCE, MATERIAL, SLIGHT = range(5)
 LEASE_SECONDS = 10
 CLAIM_ITEMS = 1000
 
 
 def delays_ms(settings: Settings) -> list[int]:
-    """How long after a write an item is due, for AT_ONCE, MATERIAL and SLIGHT."""
+    """How long after a write an item is due, from URGENT to SLIGHT. An urgent one is overdue from the start."""
     slight_seconds = max(settings.publish_settle_seconds, settings.publish_interval_seconds)
-    return [0, round(settings.publish_interval_seconds * 1000), round(slight_seconds * 1000)]
+    return [-_hold_ms(settings), 0, round(settings.publish_interval_seconds * 1000), round(slight_seconds * 1000)]
+
+
+def _hold_ms(settings: Settings) -> int:
+    return round(settings.publish_settle_seconds * 1000)
 
 
 def is_forecast(records: Records, settings: Settings) -> Bools:
@@ -57,13 +61,15 @@ def urgencies(before: States, records: Records, settings: Settings) -> NDArray[n
     # An author's record also follows the items that stay under the floor.
     urgency[~published & (after["author"] == 0)] = NOT_DUE
     urgency[_above_floor(after, settings) & ~_above_floor(before, settings)] = AT_ONCE
-    urgency[after["deleted"] != before["deleted"]] = AT_ONCE
+    urgency[after["deleted"] != before["deleted"]] = URGENT
     urgency[after["deleted"] & before["deleted"]] = NOT_DUE
     return urgency
 
 
-async def claim_due(store: Store, shard: Shard) -> list[bytes]:
-    item_ids: list[bytes] = await store.run("claim", [shard.due], [CLAIM_ITEMS, LEASE_SECONDS * 1000])
+async def claim_due(store: Store, shard: Shard, in_backlog: bool = False) -> list[bytes]:
+    """In a backlog only overdue items are taken, since the next batches would outdate most forecasts at once."""
+    overdue_ms = _hold_ms(store.settings) if in_backlog else 0
+    item_ids: list[bytes] = await store.run("claim", [shard.due], [CLAIM_ITEMS, LEASE_SECONDS * 1000, overdue_ms])
     return item_ids
 
 
@@ -92,6 +98,14 @@ async def settle(
     keys = [shard.due, *queues, *(shard.item_prefix + item_id for item_id in item_ids)]
     vanished: list[int] = await store.run("settle", keys, [msgspec.msgpack.encode(header), stamps_of(values)])
     return vanished
+
+
+async def make_due(store: Store, shard: Shard, item_ids: Sequence[bytes]) -> None:
+    """As after a slight change, which leaves time to count again what a failover has lost."""
+    async with store.session() as client:
+        seconds, _ = await client.time()
+        due_ms = seconds * 1000 + delays_ms(store.settings)[SLIGHT - 1]
+        await client.zadd(shard.due, dict.fromkeys(item_ids, due_ms), lt=True)
 
 
 async def republish_if_new(store: Store, shard: Shard, predictions_log_id: str) -> int:

@@ -15,7 +15,15 @@ from hawkcast.events.event import MODERATION_TYPES, ROW_TYPES
 from hawkcast.events.table import EventTable
 from hawkcast.state.erasures import author_mark
 from hawkcast.state.fold import fold
-from hawkcast.state.record import STAMP_BYTES, Records, decode_records, encode_records, stamps_of
+from hawkcast.state.record import (
+    STAMP_BYTES,
+    Records,
+    UnreadableRecord,
+    decode_records,
+    encode_records,
+    stamps_of,
+    unreadable_rows,
+)
 from hawkcast.store.authors import build_profiles
 from hawkcast.store.batch import EventBatch
 from hawkcast.store.cases import CaseChanges, apply_cases
@@ -24,7 +32,7 @@ from hawkcast.store.keys import Shard
 from hawkcast.store.offsets import offset_field
 from hawkcast.store.profiles import Profile, adopt_profile
 from hawkcast.store.repeats import drop_copies, drop_repeats
-from hawkcast.store.schedule import AT_ONCE, urgencies
+from hawkcast.store.schedule import URGENT, urgencies
 from hawkcast.store.turns import own_turn, wait_for_turn
 from hawkcast.store.write_calls import Write, write_calls
 
@@ -99,7 +107,7 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
         items, keys, values = items[is_kept], list(compress(keys, is_kept)), list(compress(values, is_kept))
 
     # 3. Fold.
-    records = decode_records(values)
+    records = _decode(keys, values)
     record_row = np.zeros(len(table.item_ids), np.int32)
     record_row[items] = np.arange(len(items))
     urgency, cases = _add_events(store, work, wanted, record_row, records)
@@ -121,6 +129,15 @@ async def _try_write(store: Store, shard: Shard, work: _Work, in_shard: Bools) -
     return bool(written)
 
 
+def _decode(keys: list[bytes], values: list[bytes | None]) -> Records:
+    """Counting waits for a record that cannot be read, so the error must say which it is."""
+    try:
+        return decode_records(values)
+    except UnreadableRecord:
+        row, error = next(unreadable_rows(values))
+        raise UnreadableRecord(f"the key {keys[row].decode()!r}: {error}") from None
+
+
 def _items_of(work: _Work, wanted: Bools) -> Ints:
     return np.flatnonzero(np.bincount(work.item_of_event[wanted]))
 
@@ -129,7 +146,7 @@ def _add_events(
     store: Store, work: _Work, wanted: Bools, record_row: NDArray[np.int32], records: Records
 ) -> tuple[bytes, CaseChanges]:
     """Returns how soon each record is to be published, and what has changed for moderators."""
-    table, before = work.batch.events, records.states.copy()
+    table, before = work.batch.events, records.states.repeat(1)  # `copy` goes field by field, and is far slower
     for number, profile in work.profiles.items():
         if wanted[number]:
             adopt_profile(records, record_row[work.item_of_event[number]], profile)
@@ -142,7 +159,7 @@ def _add_events(
     )
     cases = apply_cases(records, before, moderated)
     urgency = urgencies(before, records, store.settings)
-    urgency[cases.flagged + cases.unflagged] = AT_ONCE
+    urgency[cases.flagged + cases.unflagged] = URGENT
     return urgency.tobytes(), cases
 
 

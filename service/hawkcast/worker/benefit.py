@@ -10,7 +10,6 @@ from hawkcast import metrics
 from hawkcast.errors import Unavailable
 from hawkcast.shapes import Outcome
 from hawkcast.state.item_state import latest_traffic_at
-from hawkcast.state.record import decode_records
 from hawkcast.store.cases import FinishedReview, take_reviews
 from hawkcast.store.connection import Store
 from hawkcast.store.queue import read_queue
@@ -43,10 +42,9 @@ async def _count(store: Store, model: LiveModel, reviews: list[FinishedReview]) 
         if review.waited_seconds is not None:
             metrics.REVIEW_WAIT_SECONDS.observe(review.waited_seconds)
     removed_at = {review.item_id.encode(): review.resolved_at for review in reviews if review.prevents}
-    keys, values = readable(list(removed_at), await store.read_items(list(removed_at)), even_if_deleted=True)
-    known = {key: value for key, value in zip(keys, values, strict=True) if value}
-    if known:
-        records = decode_records(list(known.values()))
-        at = np.maximum(latest_traffic_at(records.states), [min(removed_at[key], time.time()) for key in known])
+    keys, values, records = readable(list(removed_at), await store.read_items(list(removed_at)), even_if_deleted=True)
+    if rows := [row for row, value in enumerate(values) if value]:
+        records = records.take(rows)
+        at = np.maximum(latest_traffic_at(records.states), [min(removed_at[keys[row]], time.time()) for row in rows])
         curves = model.current.curves(records.states, records.statics(), at)
         metrics.PREVENTED_EVENTS.inc(float(curves.at(np.array([store.settings.review_window_seconds])).expected.sum()))

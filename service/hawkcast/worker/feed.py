@@ -71,6 +71,7 @@ class Feed:
             self._in_hand = await self._fetch(partitions)
         except Unavailable as error:
             self._health.failing("reading", error)
+            self._health.in_backlog = False
             await asyncio.sleep(RETRY_SECONDS)
             return None
         self._health.working("reading")
@@ -116,6 +117,7 @@ class Feed:
             if tp.topic in same:
                 await self._back_into_range(same[tp.topic], tp.partition, stored[tp], first, end)
 
+        self._health.in_backlog = any(stored[tp] < self._ends.get(tp, 0) for tp in fetched.unread)
         self._ends = {tp: end for tp, end in (self._ends | fetched.ends).items() if tp in stored and tp.topic in same}
         if stored or partitions.joined():
             self._note_progress(stored, fetched)

@@ -21,6 +21,7 @@ class WorkerHealth:
         self.death: str | None = None
         self.lag_messages: dict[TopicPartition, int] = {}
         self.holds_events_back = False
+        self.in_backlog = False  # the latest batch had no room for all that was waiting
         self.behind_seconds = 0.0  # how long the latest batch had waited
         self.event_delay_seconds = 0.0  # how old its newest events were, by their own `ts`
         self._clock = clock

@@ -15,11 +15,12 @@ from hawkcast.errors import Unavailable
 from hawkcast.model.curves import Curves
 from hawkcast.model.forecast import build_forecasts
 from hawkcast.shapes import Forecast
-from hawkcast.state.record import Records, decode_records
+from hawkcast.state.record import Records
 from hawkcast.store.authors import remember_outcomes
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.queue import QueueTarget
+from hawkcast.store.receipts import Receipts
 from hawkcast.store.schedule import CLAIM_ITEMS, claim_due, is_forecast, republish_if_new, settle
 from hawkcast.switching.live_model import LiveModel
 from hawkcast.worker.accuracy import LiveAccuracy
@@ -53,12 +54,13 @@ class Publisher:
         self._store, self._sender, self._topic_ids = store, sender, topic_ids
         self._model, self._accuracy, self._settings = model, accuracy, store.settings
         self._sweeper, self._alerter, self._eraser, self._topic_checked_at = sweeper, alerter, eraser, 0.0
+        self._receipts = Receipts(store)
 
     async def run(self, health: WorkerHealth) -> None:
         while True:
             try:
                 await self._check_topic()
-                claimed = [await self._publish_due(shard) for shard in self._store.keys.shards]
+                claimed = [await self._publish_due(shard, health.in_backlog) for shard in self._store.keys.shards]
             except Unavailable as error:
                 health.failing("publishing", error)
                 await asyncio.sleep(RETRY_SECONDS)
@@ -71,20 +73,21 @@ class Publisher:
         if time.monotonic() < self._topic_checked_at + _TOPIC_CHECK_SECONDS:
             return
         await self._store.check_layout(claim=True)
+        await self._receipts.check()
         topic = self._settings.predictions_topic
         log_id = await self._topic_ids.of(topic)
         if items := sum([await republish_if_new(self._store, shard, log_id) for shard in self._store.keys.shards]):
             log.info("the topic %s is new; publishing %d items again", topic, items)
         self._topic_checked_at = time.monotonic()
 
-    async def _publish_due(self, shard: Shard) -> int:
+    async def _publish_due(self, shard: Shard, in_backlog: bool) -> int:
         others = {target: await self._model.of(target) for target in self._sweeper.wanted_targets(shard)}
-        keys = await claim_due(self._store, shard)
+        keys = await claim_due(self._store, shard, in_backlog)
         if not keys:
             return 0
         values = await self._store.read([shard.item_prefix + key for key in keys])
-        keys, values = readable(keys, values)
-        item_ids, records, now = [key.decode() for key in keys], decode_records(values), time.time()
+        keys, values, records = readable(keys, values)
+        item_ids, now = [key.decode() for key in keys], time.time()
         gone = records.states["deleted"] | np.isinf(records.states["last_at"])
         live = is_forecast(records, self._settings) & ~gone
 
@@ -106,13 +109,15 @@ class Publisher:
             await self._sender.send(self._settings.predictions_topic, messages)
             metrics.PREDICTIONS.labels("forecast").inc(len(forecasts))
             metrics.PREDICTIONS.labels("tombstone").inc(len(messages) - len(forecasts))
+            if messages:
+                await self._receipts.note(shard, keys)
         if curves is not None:
             await self._alerter.check(shard, forecasts, curves)
         await remember_outcomes(self._store, item_ids, records.states)
         await self._eraser.note_gone([key for key, value in zip(keys, values, strict=True) if value is None])
         if vanished := await settle(self._store, shard, keys, values, refresh_ms, ranks):
             await self._eraser.take_back([keys[row] for row in vanished], records.take(vanished))
-        await self._accuracy.sample(Published(forecasts, records.states[live], now))
+        await self._accuracy.sample(Published(forecasts, published.states, now))
         return len(keys)
 
     def _forecast(self, item_ids: list[str], records: Records, now: float) -> tuple[list[Forecast], Curves | None]:

@@ -11,7 +11,7 @@ from hawkcast.model.forecast import expected_preventable, priority
 from hawkcast.model.forecaster import Forecaster
 from hawkcast.settings import Settings
 from hawkcast.state.item_state import latest_traffic_at
-from hawkcast.state.record import Records, UnreadableRecord, check_record
+from hawkcast.state.record import Records, decode_for_forecasts
 from hawkcast.store.queue import Ranks
 
 log = logging.getLogger(__name__)
@@ -56,16 +56,12 @@ def refresh_delays_ms(preventable: Floats, quiet_seconds: Floats, settings: Sett
 
 def readable(
     keys: list[bytes], values: list[bytes | None], even_if_deleted: bool = False
-) -> tuple[list[bytes], list[bytes | None]]:
+) -> tuple[list[bytes], list[bytes | None], Records]:
     """An unreadable record must not hold up the others. It stays due, for a release that can read it."""
-    kept_keys, kept_values = [], []
-    for key, value in zip(keys, values, strict=True):
-        try:
-            if value is not None:
-                check_record(value, even_if_deleted)
-        except UnreadableRecord as error:
-            log.error("cannot publish the item %s: %s", quoted(key.decode()), error)
-        else:
-            kept_keys.append(key)
-            kept_values.append(value)
-    return kept_keys, kept_values
+    records, errors = decode_for_forecasts(values, even_if_deleted)
+    if not errors:
+        return keys, values, records
+    for row, error in errors.items():
+        log.error("cannot publish the item %s: %s", quoted(keys[row].decode()), error)
+    rows = [row for row in range(len(keys)) if row not in errors]
+    return [keys[row] for row in rows], [values[row] for row in rows], records.take(rows)

@@ -8,7 +8,6 @@ import numpy as np
 from hawkcast.errors import Unavailable
 from hawkcast.events.event import CountedType
 from hawkcast.model.forecaster import Forecaster
-from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
 from hawkcast.store.keys import Shard
 from hawkcast.store.queue import QueueTarget, Sweep, begin_sweep, next_page, read_sweeps, store_page
@@ -71,8 +70,8 @@ class Sweeper:
 
     async def _rank_page(self, shard: Shard, target: QueueTarget, sweep: Sweep, forecaster: Forecaster) -> None:
         item_ids, after = await next_page(self._store, shard, target, sweep)
-        item_ids, values = readable(item_ids, await self._store.read_items(item_ids))
-        records, now = decode_records(values), time.time()
+        item_ids, _, records = readable(item_ids, await self._store.read_items(item_ids))
+        now = time.time()
         rows = np.flatnonzero(is_forecast(records, self._settings) & ~records.states["deleted"]).tolist()
         live = records.take(rows)
         counts = preventable_counts(forecaster, live, now, self._settings)
