@@ -1,4 +1,4 @@
-"""`make faults`: live traffic through each fault, on Redis, on a cluster with three inputs, and with replicas."""
+"""`make faults`: live traffic through each fault, with inputs, learning and alerts on, and on each kind of Redis."""
 
 import argparse
 import random
@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from load_tests.faults.brokers import ON_THEIR_OWN
+from load_tests.faults.learning import learner_killed_mid_round
 from load_tests.faults.redis_faults import ON_ANY_REDIS, REDIS_FAULTS, WITH_REPLICAS
 from load_tests.faults.rig import Rig
 from load_tests.faults.scenarios import FINAL, REPEATABLE
@@ -20,7 +21,7 @@ STORES = ["redis", "cluster", *WITH_REPLICAS]
 
 
 def main():
-    names = [fault.__name__ for fault in REPEATABLE + REDIS_FAULTS + FINAL + ON_THEIR_OWN]
+    names = [fault.__name__ for fault in (learner_killed_mid_round, *REPEATABLE, *REDIS_FAULTS, *FINAL, *ON_THEIR_OWN)]
     parser = argparse.ArgumentParser(prog="make faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=1, help="how often to repeat the faults that can be repeated")
@@ -34,13 +35,16 @@ def main():
     repeated = REPEATABLE[1:] * options.rounds
     random.Random(options.seed).shuffle(repeated)
     for store in options.stores:
-        failover, faults = WITH_REPLICAS.get(store, (None, [REPEATABLE[0], *repeated, *ON_ANY_REDIS, *FINAL]))
+        failover, faults = WITH_REPLICAS.get(
+            store, (None, [learner_killed_mid_round, REPEATABLE[0], *repeated, *ON_ANY_REDIS, *FINAL])
+        )
         if not (faults := [fault for fault in faults if fault.__name__ in options.only]):
             continue
-        is_cluster = store == "cluster"
         folder = Path(tempfile.mkdtemp(prefix="hawkcast-faults-"))
         print(f"On {store}. If a check fails, the logs stay in {folder}", flush=True)
-        with Rig(folder, is_cluster, options.seed, options.rate, inputs=is_cluster, failover=failover) as rig:
+        with Rig(
+            folder, store == "cluster", options.seed, options.rate, inputs=True, failover=failover, learn=True
+        ) as rig:
             for fault in faults:
                 started = time.monotonic()
                 note = fault(rig) or ""

@@ -43,6 +43,7 @@ def redis_refuses_commands(rig):
 
 def switchover_behind_one_address(rig):
     with rig.traffic.flowing():
+        rig.redis_lost_data = True
         rig.failover.switch_over()
         return resumption(rig)
 
@@ -52,12 +53,13 @@ def sentinel_switchover(rig):
     old, sentinel = rig.failover.primary, rig.failover.sentinels[-1]
     with rig.traffic.flowing():
         eventually(lambda: sentinel.ask("INFO")["master0"]["slaves"] == 1)
+        rig.redis_lost_data = True
         sentinel.ask("SENTINEL", "FAILOVER", failover.PRIMARY_NAME)
         old.wait_until_following()
 
 
 def primary_and_a_sentinel_frozen(rig):
-    old = rig.failover.primary
+    old, rig.redis_lost_data = rig.failover.primary, True
     with rig.traffic.flowing():
         with frozen(old, rig.failover.sentinels[0]):
             note = resumption(rig)
@@ -75,7 +77,7 @@ def slots_migrated(rig):
 
 
 def master_killed(rig):
-    master = _busy_master(rig)
+    master, rig.redis_lost_data = _busy_master(rig), True
     with rig.traffic.flowing():
         master.kill()
         note = resumption(rig)
@@ -85,7 +87,7 @@ def master_killed(rig):
 
 
 def master_frozen(rig):
-    master = _busy_master(rig)
+    master, rig.redis_lost_data = _busy_master(rig), True
     with rig.traffic.flowing():
         with frozen(master):
             note = resumption(rig)

@@ -1,4 +1,4 @@
-"""Apache Kafka, Redis or a Redis Cluster, workers and an API, all of which a fault can get at."""
+"""Apache Kafka, Redis or a Redis Cluster, workers, an API and a learner, all of which a fault can get at."""
 
 import asyncio
 import json
@@ -10,25 +10,34 @@ from aiokafka.admin import NewTopic
 from hawkcast.runtime.processes import LOOPBACK, free_port
 from hawkcast.settings import load_settings
 from load_tests.faults import foreign
+from load_tests.faults.alerts import alert_values
 from load_tests.faults.traffic import Traffic
 from tests.support.failover import CLUSTER_SLOTS
 from tests.support.servers import Kafka, Redis
 from tests.support.service import Service, eventually
 from tests.support.topics import admin_client
+from tests.support.webhooks import Receiver
 
 SESSION_SECONDS = 6
 
 
 class Rig(ExitStack):
-    def __init__(self, folder, cluster, seed, messages_per_second, on_broker=None, inputs=False, failover=None):
+    def __init__(
+        self, folder, cluster, seed, messages_per_second, on_broker=None, inputs=False, failover=None, learn=False
+    ):
         """`on_broker` holds settings for a Kafka that already runs, which the faults must then leave alone.
 
-        With `inputs`, there is traffic on three foreign topics too. `failover` starts Redis with replicas.
+        With `inputs`, there is traffic on three foreign topics too. `failover` starts Redis with replicas. `learn`
+        adds a learner.
         """
         super().__init__()
         self.folder, self.random = folder, random.Random(seed)
         self.workers: list[Service] = []
+        self.may_fire_again = set()  # the items that had met the alert rule when Redis lost data
+        self.redis_lost_data = False  # since the latest check
+        self.log_gap_at = None  # when the events topic last lost messages
         try:
+            self.receiver = self.enter_context(Receiver())
             self.kafka = None if on_broker else self.enter_context(Kafka(folder / "kafka"))
             self.failover = failover and self.enter_context(failover(folder / "redis"))
             if self.failover:
@@ -44,6 +53,8 @@ class Rig(ExitStack):
                 "session_timeout_seconds": SESSION_SECONDS,
                 "publish_interval_seconds": 0.5,
                 "publish_settle_seconds": 1,
+                "learn_interval_seconds": 2,
+                **alert_values(self.receiver),
             }
             prefix = self.values.get("consumer_group", "platform")
             tables = [{"topic": f"{prefix}.{name}"} | table for name, table in foreign.MAPPINGS.items() if inputs]
@@ -54,6 +65,7 @@ class Rig(ExitStack):
             self.traffic = Traffic(self.settings, seed, messages_per_second)
             self.api = self.enter_context(Service("api", folder, self.values))
             self.add_workers(2)
+            self.learner = self.enter_context(Service("learn", folder, self.values)) if learn else None
         except BaseException:
             self.close()
             raise

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
 
+from hawkcast.events.event import Event
 from load_tests.faults.rig import SESSION_SECONDS, holds_partitions
 from load_tests.faults.verify import offsets, wait_until_counted
 from tests.support.servers import frozen
@@ -39,8 +40,9 @@ def no_fault(rig):
 
 
 def backlog_of_many_items(rig):
-    """Each shard's write is then too large for one call."""
-    rig.traffic.one_event_each(20_000)
+    """In one message, which no batch can split. Each shard's write is then too large for one call."""
+    events = [Event(f"w{number}", "view", 2 * 10**8, 0) for number in range(20_000)]
+    rig.traffic.send(events, per_message=len(events))
 
 
 def worker_killed_mid_batch(rig):
@@ -108,12 +110,14 @@ def redis_rolled_back(rig):
     node.kill()
     shutil.rmtree(data)
     backup.rename(data)
+    rig.redis_lost_data = True
     node.start()
 
 
 def redis_flushed(rig):
     with rig.traffic.flowing():
         rig.random.choice(rig.redis_nodes).client().flushall()
+        rig.redis_lost_data = True
 
 
 def redis_out_of_memory(rig):
@@ -148,6 +152,7 @@ def partitions_added(rig):
 def topic_recreated(rig):
     """The hard case: by the time the workers look again, the new log is longer than their offsets in the old one."""
     topic, (_, ends) = rig.settings.events_topic, asyncio.run(offsets(rig.settings))
+    rig.log_gap_at = time.time()
     with frozen(*rig.workers):
         rig.admin(lambda admin: admin.delete_topics([topic]))
         new_topic = NewTopic(topic, len(ends), 1)
@@ -162,12 +167,15 @@ def retention_passed_the_offset(rig):
     """This cannot be exact. What was deleted must be reported, and everything after it counted."""
     while rig.workers:
         rig.workers.pop().stop()
-    ledger, kept = rig.traffic.ledger, len(rig.traffic.ledger)
-    rig.traffic.burst(500)
-    lost, ledger[kept:] = len(ledger) - kept, []
-    ends = asyncio.run(offsets(rig.settings))[1]
-    cuts = {TopicPartition(rig.settings.events_topic, number): RecordsToDelete(end) for number, end in ends.items()}
-    rig.admin(lambda admin: admin.delete_records(cuts))
+    ledger, kept, topic = rig.traffic.ledger, len(rig.traffic.ledger), rig.settings.events_topic
+    with frozen(*filter(None, [rig.learner])):
+        time.sleep(1)  # so that a fetch in flight brings the learner nothing
+        rig.log_gap_at = time.time()
+        rig.traffic.burst(500)
+        lost, ledger[kept:] = len(ledger) - kept, []
+        ends = asyncio.run(offsets(rig.settings))[1]
+        cuts = {TopicPartition(topic, number): RecordsToDelete(end) for number, end in ends.items()}
+        rig.admin(lambda admin: admin.delete_records(cuts))
     rig.traffic.burst(500)
     rig.add_workers(1)
     wait_until_counted(rig)

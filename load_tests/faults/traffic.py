@@ -36,12 +36,13 @@ class Traffic:
         self._messages, self._foreign = 0, ForeignMessages(self._random)
 
     @contextmanager
-    def flowing(self):
+    def flowing(self, share=1.0):
+        """At this share of the full rate."""
         stop, failures = threading.Event(), []
 
         def run():
             try:
-                asyncio.run(self._send_while(lambda: not stop.is_set(), self._settings.inputs))
+                asyncio.run(self._send_while(lambda: not stop.is_set(), self._settings.inputs, TICK_SECONDS / share))
             except Exception as error:
                 failures.append(error)
 
@@ -62,19 +63,17 @@ class Traffic:
         goal = self._messages + messages
         asyncio.run(self._send_while(lambda: self._messages < goal, inputs=[], tick_seconds=0))
 
-    def one_event_each(self, items):
-        """In one message, which no batch can split."""
-
+    def send(self, events, per_message):
         async def send():
             options = {"compression_type": "gzip", "max_request_size": 2**24}
             async with AIOKafkaProducer(bootstrap_servers=self._settings.kafka, **options) as producer:
-                return await producer.send_and_wait(self._settings.events_topic, msgspec.json.encode(events))
+                for own in (events[start : start + per_message] for start in range(0, len(events), per_message)):
+                    place = await producer.send_and_wait(self._settings.events_topic, msgspec.json.encode(own))
+                    self.ledger.append(Sent(place.partition, place.offset, own, None))
 
-        events = [Event(f"w{number}", "view", 2 * 10**8, 0) for number in range(items)]
-        place = asyncio.run(send())
-        self.ledger.append(Sent(place.partition, place.offset, events, None))
+        asyncio.run(send())
 
-    async def _send_while(self, wanted, inputs, tick_seconds=TICK_SECONDS):
+    async def _send_while(self, wanted, inputs, tick_seconds):
         topic, pending = self._settings.events_topic, []
         options = {"enable_idempotence": True, "linger_ms": 10, "request_timeout_ms": 120_000, "max_batch_size": 2**19}
         async with AIOKafkaProducer(bootstrap_servers=self._settings.kafka, **options) as producer:

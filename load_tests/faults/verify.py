@@ -14,6 +14,8 @@ from hawkcast.state.item_state import empty_states, shown_counts
 from hawkcast.state.record import decode_records
 from hawkcast.store.connection import Store
 from hawkcast.store.offsets import input_log_id, next_offsets
+from load_tests.faults.alerts import verify_alerts
+from load_tests.faults.learning import verify_sample
 from tests.support.events import assert_same_states
 from tests.support.service import eventually
 from tests.support.topics import latest_predictions, read_topic
@@ -22,10 +24,10 @@ from tests.support.topics import latest_predictions, read_topic
 def verify(rig):
     """Returns how many events the state was checked against."""
     settings, ledger = rig.settings, rig.traffic.ledger
-    for service in rig.api, *rig.workers:
+    for service in filter(None, [rig.api, *rig.workers, rig.learner]):
         eventually(lambda service=service: service.status("/readyz") == 200)
         assert service.status("/healthz") == 200
-    wait_until_counted(rig)
+    ends = wait_until_counted(rig)
 
     # Compared once, with no retry: a count that is only passing through the right value must not do.
     events = [event for sent in ledger for event in sent.events]
@@ -45,20 +47,30 @@ def verify(rig):
     eventually(lambda: _topic_agrees(settings, item_ids, expected))
     answer = rig.api.http.get("/v1/forecast", params={"item_id": "item-0"}).json()
     assert answer["observed"] == expected["counts"][item_ids.index("item-0"), 0]
+
+    views = dict(zip(item_ids, shown_counts(expected)[:, 0].tolist(), strict=True))
+    verify_alerts(rig, views, deleted={item_ids[row] for row in np.flatnonzero(expected["deleted"])})
+    if rig.learner:
+        verify_sample(rig, events, ends)
+    rig.redis_lost_data = False
     return len(events)
 
 
 def wait_until_counted(rig):
+    """Returns the end of each partition, by topic."""
+
     def counted():
+        ends = {}
         try:
             for topic in None, *(one.topic for one in rig.settings.inputs):
-                stored, ends = asyncio.run(offsets(rig.settings, topic))
-                assert stored == ends
+                stored, own = asyncio.run(offsets(rig.settings, topic))
+                assert stored == own
+                ends[topic or rig.settings.events_topic] = own
         except Unavailable as error:
             raise AssertionError(error) from None
-        return True
+        return ends
 
-    eventually(counted)
+    return eventually(counted)
 
 
 async def offsets(settings, input_topic=None):
