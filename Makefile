@@ -13,13 +13,16 @@ demo: .venv/.runtime  ## The whole pipeline with simulated traffic. Pass flags w
 test: install
 	$(BIN)/pytest -n 3 $(ARGS)
 
-# A few tests on the oldest Python and the lowest versions that pyproject.toml allows. They are ones that compile little.
+# A few tests on the oldest Python and the lowest versions that pyproject.toml allows. One of them goes from files
+# through a worker to the API, and one trains.
 LOWEST := .cache/lowest
 LOWEST_TOOLS := confluent-kafka[avro,json,protobuf] hypothesis jsonschema openpyxl psutil \
 	pytest pytest-asyncio pytest-timeout pytest-xdist trustme
 LOWEST_TESTS ?= tests/test_settings.py tests/cli/test_help.py tests/runtime/test_learner_port.py \
 	tests/inputs/test_schemas.py tests/connectors/bluesky/test_frames.py tests/store/test_models.py \
-	tests/state/test_record.py::test_a_record_of_format_1_still_opens
+	tests/state/test_record.py::test_a_record_of_format_1_still_opens \
+	tests/worker/test_pipeline.py::test_replayed_files_give_the_forecasts_of_predict \
+	tests/training/test_training.py::test_a_seed_reproduces_a_bundle
 lowest: | $(UV)
 	$(UV) venv --quiet --clear --python 3.11 $(LOWEST)
 	$(UV) pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml >$(LOWEST)/versions.txt
