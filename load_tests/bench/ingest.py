@@ -32,9 +32,9 @@ def beside_baselines(stage):
         Backlog(stage, events, segment=True),
     )
     for _ in range(stage.repeats):
-        ours = backlog.count_with_hawkcast()
-        flat, segment = even.count_with_hawkcast(), mapped.count_with_hawkcast()
+        # A machine's speed drifts, so the two sides of the closest ratios run back to back.
         bare = backlog.count_with("bare_consumer", backlog.events)
+        ours, segment, flat = (one.count_with_hawkcast() for one in (backlog, mapped, even))
         faust = backlog.count_with("stock_faust", stage.sized(STOCK_FAUST_EVENTS), stage.redis.url)
         flat_faust = even.count_with("stock_faust", stage.sized(STOCK_FAUST_EVENTS), stage.redis.url)
         quix = backlog.count_with("quix_streams", stage.sized(QUIX_EVENTS), stage.folder / f"quix-{len(rounds)}")
