@@ -210,3 +210,27 @@ async def test_neither_brings_back_a_deleted_input(production_tools, embedded_pa
             # The broker takes requests in order, so it would have made that topic before this one.
             await create_topic(settings, "later")
             assert topic not in await admin.list_topics()
+
+
+async def test_a_learner_reads_on_when_an_input_goes_as_its_end_is_asked(apache_pair, isolated, monkeypatch, caplog):
+    settings = with_inputs(isolated(apache_pair), tracks=SEGMENT)
+    await ensure_topics(settings)
+    await create_topic(settings, topic := settings.inputs[0].topic)
+    await send_to(settings, topic, [track()])
+    async with follower_of(settings) as (follower, sample), admin_client(settings) as admin:
+        await follower.advance(0)
+        assign = follower._assign
+
+        async def assign_and_delete():
+            monkeypatch.undo()
+            await assign()
+            await admin.delete_topics([topic])
+            while topic in await admin.list_topics():
+                pass
+
+        monkeypatch.setattr(follower, "_assign", assign_and_delete)
+        await follower.advance(0)
+        await produce(settings, [{"item_id": "p2", "type": "view", "ts": TEN_O_CLOCK}])
+        await follower.advance(0)
+        assert rows_in(sample) == views(p1=1, p2=1)
+    assert f"the topic {topic} is missing" in caplog.text

@@ -40,6 +40,10 @@ _FETCH_BYTES = 2**20
 _SAVE_ITEMS, _SAVE_BYTES = 1000, 4 * 2**20
 
 
+class _LogsChanged(Exception):
+    """A topic was deleted or created while the broker was asked about it."""
+
+
 @asynccontextmanager
 async def following(settings: Settings, target: str, saved: SavedSample) -> AsyncIterator["Follower"]:
     # It joins no group, since Redis says who reads and from where. Its offsets are committed for lag tools alone.
@@ -83,6 +87,19 @@ class Follower:
 
     async def advance(self, settle_seconds: float) -> None:
         """Read for at least this long, and until the watermark can move. Then save the sample."""
+        while True:
+            try:
+                await self._catch_up(settle_seconds)
+                break
+            except _LogsChanged:
+                self._partitions = []  # so that they are assigned again
+        await self._save()
+        # A slow commit is left to run. Were it cancelled, asyncio would log its error as one that nobody handled.
+        if self._commit is None or self._commit.done():
+            self._commit = asyncio.create_task(self._commit_offsets())
+        await asyncio.wait([self._commit], timeout=1)
+
+    async def _catch_up(self, settle_seconds: float) -> None:
         await self._assign()
         clock, changes, began = self._sample.clock(), self._changes, time.monotonic()
         while time.monotonic() < began + settle_seconds:
@@ -93,11 +110,6 @@ class Follower:
         await self._saved.look_up()
         if changes == self._changes:
             self._sample.settle(clock, read_at)
-        await self._save()
-        # A slow commit is left to run. Were it cancelled, asyncio would log its error as one that nobody handled.
-        if self._commit is None or self._commit.done():
-            self._commit = asyncio.create_task(self._commit_offsets())
-        await asyncio.wait([self._commit], timeout=1)
 
     async def _commit_offsets(self) -> None:
         with suppress(KafkaError):
@@ -228,6 +240,15 @@ class Follower:
 
     async def _bounds(self, ends: bool) -> dict[TopicPartition, int]:
         ask = self._consumer.end_offsets if ends else self._consumer.beginning_offsets
-        with broker_errors(self._settings):
-            async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
-                return dict(await ask(self._partitions))
+        answer = asyncio.create_task(ask(self._partitions))
+        try:
+            with broker_errors(self._settings):
+                async with asyncio.timeout(CONNECT_TIMEOUT_SECONDS):
+                    # The client would wait for a deleted topic to come back.
+                    while not (await asyncio.wait([answer], timeout=_POLL_SECONDS))[0]:
+                        if await self._present_logs() != self._log_ids:
+                            raise _LogsChanged
+                    return dict(answer.result())
+        finally:
+            answer.cancel()
+            await asyncio.gather(answer, return_exceptions=True)
