@@ -23,15 +23,20 @@ from hawkcast.store.writer import write_batch
 from tests.support.batches import append, batch_of, records_of
 from tests.support.paths import ROOT
 from tests.support.servers import Redis
-from tests.support.tools import require
 
 FRAGMENTS = {"guard", "erasing", "has_changed", "outbox"}
+NOT_COMMANDS = {"KEEPTTL", "LIMIT", "OOM", "WEIGHTS", "WITHSCORES"}
+
+
+@pytest.fixture(params=["redis-server", "redis-server6.2"])
+def program(request):
+    """The guard finds out what is allowed in another way before Redis 7."""
+    return request.param
 
 
 @pytest.fixture
-def server(tmp_path):
-    require("redis-server")
-    with Redis(tmp_path, "--user", "hawk", "on", "nopass", "~hc:*", "+@all") as server:
+def server(tmp_path, program):
+    with Redis(tmp_path, "--user", "hawk", "on", "nopass", "~hc:*", "+@all", program=program) as server:
         yield server
 
 
@@ -109,12 +114,11 @@ async def test_no_script_leaves_a_trace_when_a_command_is_refused_or_a_key_has_a
 
     async def run_after_every_fault(name, keys, arguments):
         saved = contents(admin)
-        for command in {*re.findall(r"'([A-Z]{3,})'", script(name)[0].decode()), "EVALSHA"} - {"LT", "XX", "PX"}:
-            if command not in ("LIMIT", "WEIGHTS", "WITHSCORES", "KEEPTTL"):
-                allow(admin, f"-{command}")
-                await fails_cleanly(name, keys, arguments, command)
-                allow(admin, "+@all")
-                put_back(admin, saved)
+        for command in {*re.findall(r"'([A-Z]{3,})'", script(name)[0].decode()), "EVALSHA"} - NOT_COMMANDS:
+            allow(admin, f"-{command}")
+            await fails_cleanly(name, keys, arguments, command)
+            allow(admin, "+@all")
+            put_back(admin, saved)
         for key in keys:
             admin.pipeline().delete(key).rpush(key, "a list").execute()
             await fails_cleanly(name, keys, arguments, key)
@@ -156,6 +160,16 @@ async def test_a_batch_that_is_retried_while_zadd_is_refused_counts_once(store, 
     assert set((await records_of(store, *names)).states["counts"][:, 0]) == {40}
 
 
+async def test_a_full_server_refuses_a_batch_whole_and_the_guard_leaves_no_key(store, admin):
+    await append(store, Event("a", "view", 1.0))
+    before = contents(admin)
+    assert not [key for key in before if key.endswith(b"}")]
+    admin.config_set("maxmemory", 1)
+    with pytest.raises(StoreUnavailable, match="memory"):
+        await append(store, Event("a", "view", 2.0))
+    assert contents(admin) == before
+
+
 async def test_a_sample_that_takes_several_calls_is_saved_whole_or_not_at_all(store, admin):
     items = [StoredItem(b"%05d" % number, b"about", b"row%d" % number, True) for number in range(MAX_ARGUMENTS + 2)]
     admin.rpush(last_key := store.keys.sample_prefix + b"view:rows:" + items[-1].item_id, "a list")
@@ -183,9 +197,8 @@ async def test_missing_permissions_are_named_at_the_start(store, admin, rules, c
         await check_server(store)
 
 
-async def test_a_command_that_the_server_lacks_is_named_at_the_start(tmp_path):
-    require("redis-server")
-    with Redis(tmp_path, "--rename-command", "APPEND", "hidden") as server:
+async def test_a_command_that_the_server_lacks_is_named_at_the_start(tmp_path, program):
+    with Redis(tmp_path, "--rename-command", "APPEND", "hidden", program=program) as server:
         store = Store(load_settings(redis=server.url), 30)
         with pytest.raises(InputError, match="does not allow APPEND"):
             await check_server(store)

@@ -118,12 +118,12 @@ class Kafka(Server):
 class Redis(Server):
     """`arguments` are further redis-server flags. With `tls`, the port speaks only TLS."""
 
-    def __init__(self, folder, *arguments, tls=False):
+    def __init__(self, folder, *arguments, tls=False, program="redis-server"):
         self.folder, self.port = Path(folder), free_port()
         self.folder.mkdir(parents=True, exist_ok=True)
         self.url = f"{'rediss' if tls else 'redis'}://{LOOPBACK}:{self.port}"
         ports = ["--port", "0", "--tls-port", str(self.port)] if tls else ["--port", str(self.port)]
-        self.command = [tool("redis-server"), "--bind", LOOPBACK, *ports, "--save", "", *map(str, arguments)]
+        self.command = [tool(program), "--bind", LOOPBACK, *ports, "--save", "", *map(str, arguments)]
 
     def start(self):
         self.child = Child("Redis", self.command, self.folder / "redis.log", env=None)

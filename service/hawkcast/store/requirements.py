@@ -18,9 +18,6 @@ async def check_server(store: Store) -> None:
         if info.get("maxmemory") and info.get("maxmemory_policy", "noeviction") != "noeviction":
             advice = f"set maxmemory-policy noeviction on {address}"
             log.warning("Redis may evict items when it is full, losing their counts: %s", advice)
-        if str(info.get("redis_version")).startswith("6.2."):
-            advice = "a command that it refuses can make counts too high: upgrade to Redis 7"
-            log.warning("Redis at %s cannot tell a script what is allowed, so %s", address, advice)
     for shard in store.keys.shards:
         try:
             is_new_enough, refused = await store.run("check_server", [shard.offsets], [])
@@ -30,7 +27,7 @@ async def check_server(store: Store) -> None:
             advice = f"allow scripts, on the keys {store.settings.redis_prefix}:*"
             raise InputError(f"{error}: {advice}") from None
         if not is_new_enough:
-            raise InputError(f"Redis at {store.address} is older than 6.2: use Redis 7 or later, or Valkey")
+            raise InputError(f"Redis at {store.address} is older than 6.2: use a later Redis, or Valkey")
         if refused:
             names = b", ".join(refused).decode()
             raise InputError(f"Redis at {store.address} does not allow {names}: allow hawkcast's user to run them")

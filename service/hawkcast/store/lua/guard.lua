@@ -4,14 +4,38 @@
 -- The last key never exists. While its slot migrates, a cluster then refuses the whole call, and not just a part of it.
 local absent_key = table.remove(KEYS)
 
--- Takes commands with the lengths of their shortest calls. Redis before 7 cannot tell which are allowed.
+local function error_of(...)
+  local answer = redis.pcall(...)
+  return type(answer) == 'table' and answer.err or ''
+end
+
+-- Redis before 7 cannot be asked, so there the command is tried on the absent key.
+local function is_allowed(...)
+  if redis.acl_check_cmd then
+    local exists, allowed = pcall(redis.acl_check_cmd, ...)
+    return exists and allowed
+  end
+  local cause = error_of(...)
+  return not (string.find(cause, "can't run this command") or string.find(cause, 'Unknown Redis command'))
+end
+
+-- Takes commands with the lengths of their shortest calls.
 local function refused_among(commands)
   local refused, sample = {}, {absent_key, '1', absent_key, absent_key}
-  for command, arguments in pairs(redis.acl_check_cmd and commands or {}) do
-    local exists, is_allowed = pcall(redis.acl_check_cmd, command, unpack(sample, 1, arguments))
-    if not (exists and is_allowed) then
+  local is_tried = not redis.acl_check_cmd and next(commands)
+  -- Trying would count as the script's first write, after which a full Redis lets every other one through.
+  if is_tried and string.find(error_of('SET', absent_key, '', 'XX'), 'OOM') then
+    return refused
+  elseif is_tried and not is_allowed('DEL', absent_key) then
+    return {'DEL'}
+  end
+  for command, arguments in pairs(commands) do
+    if not is_allowed(command, unpack(sample, 1, arguments)) then
       refused[#refused + 1] = command
     end
+  end
+  if is_tried then
+    redis.call('DEL', absent_key)
   end
   table.sort(refused)
   return refused
