@@ -1,13 +1,14 @@
 """A Redis Cluster with TLS. `make faults` adds replicas, workers and traffic."""
 
 import pytest
+from redis.crc import key_slot
 
 from hawkcast.events.event import Event
 from hawkcast.settings import load_settings
 from hawkcast.store.connection import Store, StoreUnavailable
 from hawkcast.store.receipts import Receipts
 from hawkcast.store.requirements import check_server
-from hawkcast.store.scans import scan_pages
+from hawkcast.store.scans import scan_item_keys, scan_pages
 from hawkcast.store.writer import write_batch
 from tests.support import failover
 from tests.support.batches import batch_of, records_of
@@ -44,6 +45,19 @@ async def test_while_a_slot_migrates_its_items_are_read_and_its_writes_wait(clus
             await write_batch(store, batch_of(events))
     await write_batch(store, batch_of(events))
     assert await views(store) == [3] * len(NAMES) + [0]
+
+
+async def test_a_scan_finds_the_items_that_move_to_a_master_that_has_had_its_turn(cluster, store):
+    await write_batch(store, batch_of([Event(name, "view", 1.0) for name in NAMES]))
+    found = set()
+    async for page in scan_item_keys(store, 100_000):
+        if not found:
+            done = cluster.master_of(key_slot(page[0]))
+            waiting = next(one.due for one in store.keys.shards if cluster.master_of(key_slot(one.due)) is not done)
+            with cluster.migrating(waiting, to=done), pytest.raises(StoreUnavailable, match="a slot is being moved"):
+                await anext(scan_item_keys(store, 1))
+        found.update(page)
+    assert found == {store.keys.item(name.encode()) for name in NAMES}
 
 
 async def test_every_master_that_may_evict_is_named(cluster, store, caplog):

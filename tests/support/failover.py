@@ -155,11 +155,12 @@ class Cluster:
         return next(node for node in self.nodes if node.port == port)
 
     @contextmanager
-    def migrating(self, key):
+    def migrating(self, key, to=None):
         """Within it, half of the keys in this key's slot have moved to another master. These are redis-cli's steps."""
         slot = redis.crc.key_slot(key)
         source = self.master_of(slot)
-        target, *others = (node for node in self.masters() if node is not source)
+        others = [node for node in self.masters() if node not in (source, to)]
+        target = to or others.pop(0)
 
         def move(most):
             if keys := source.ask("CLUSTER", "GETKEYSINSLOT", slot, most):

@@ -1,4 +1,4 @@
-"""Scans that miss nothing across a failover or a restart.
+"""Scans that miss nothing across a failover, a restart or the move of a slot.
 
 A cursor means something only to the server that gave it. Another one takes it all the same, and skips part of the data.
 So a cursor here names its server, and the scan begins again when that has changed. Pages can therefore repeat.
@@ -46,3 +46,25 @@ async def scan_pages(store: Store, command: str, key: bytes | None, **options: A
     while cursor is not None:
         cursor, page = await scan_page(store, command, key, cursor, **options)
         yield page
+
+
+async def scan_item_keys(store: Store, page_keys: int) -> AsyncIterator[list[bytes]]:
+    """A shard can move to a master that has had its turn, so after any move all are scanned again."""
+    scanned = None
+    while (masters := await _masters_of_shards(store)) != scanned:
+        for node in dict.fromkeys(masters):
+            async for page in scan_pages(
+                store, "scan", None, node=node, match=store.keys.item_pattern, count=page_keys
+            ):
+                yield page
+        scanned = masters
+
+
+async def _masters_of_shards(store: Store) -> list[Any]:
+    """Raises `StoreUnavailable` while one is moving."""
+    if not store.settings.redis_cluster:
+        return [None]
+    for shard in store.keys.shards:
+        await store.run("check_server", [shard.offsets], [])  # any script would do, to be refused or redirected
+    async with store.session() as client:
+        return [client.get_node_from_key(shard.offsets) for shard in store.keys.shards]

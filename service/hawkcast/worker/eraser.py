@@ -5,8 +5,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from typing import Any
+from collections.abc import Awaitable, Callable, Sequence
 
 import msgspec
 
@@ -22,7 +21,7 @@ from hawkcast.store.authors import forget_outcome
 from hawkcast.store.connection import Store
 from hawkcast.store.erasure import CALL_ITEMS, Chore, add_marks, ask_for, erase_marked, marked_among
 from hawkcast.store.samples import remove_from_sample, sampled_authors
-from hawkcast.store.scans import scan_pages
+from hawkcast.store.scans import scan_item_keys
 from hawkcast.worker.health import WorkerHealth
 
 log = logging.getLogger(__name__)
@@ -103,22 +102,12 @@ class Eraser:
 
     async def _scan(self) -> None:
         keys, began = self._store.keys, time.monotonic()
-        async for found in self._item_keys():
+        async for found in scan_item_keys(self._store, CALL_ITEMS):
             await erase_marked(self._store, filter(None, map(keys.item_id_in, found)))
             await self._hold_lease(_LEASE_SECONDS)
             await asyncio.sleep(min(_REST_FACTOR * (time.monotonic() - began), _IDLE_SECONDS))
             began = time.monotonic()
         await ask_for(self._store, "tidy")
-
-    async def _item_keys(self) -> AsyncIterator[list[bytes]]:
-        options: dict[str, Any] = {"match": self._store.keys.item_pattern, "count": CALL_ITEMS}
-        is_cluster = self._store.settings.redis_cluster
-        async with self._store.session() as client:
-            await client.exists(self._chores)  # a cluster's client knows its nodes only once it has connected
-            nodes = client.get_primaries() if is_cluster else [None]
-        for node in nodes:
-            async for found in scan_pages(self._store, "scan", None, node=node, **options):
-                yield found
 
     async def _tidy(self) -> None:
         store = self._store
