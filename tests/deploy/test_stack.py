@@ -141,6 +141,8 @@ def stack(tmp_path_factory):
         eventually(lambda: has_scored_growth(stack))
         eventually(lambda: stack.values("sum(hawkcast_events_total)") == [ITEMS * stack.rounds_sent])
         moderate(stack)
+        # Workers poll for finished reviews, so `wait=true` does not cover them.
+        eventually(lambda: stack.values("sum(hawkcast_review_wait_seconds_count)") == [2])
         stack.wait_for_scrapes()
         eventually(lambda: stack.values("sum(hawkcast_lag_messages)") == [0])
         yield stack
@@ -157,8 +159,9 @@ def test_nothing_listens_beyond_loopback(stack):
 @pytest.mark.parametrize("name", PANELS)
 def test_every_panel_has_data(stack, name):
     for query, target in zip(queries(name), PANELS[name]["targets"], strict=True):
-        found = eventually(lambda query=query: stack.query(query) or None, 10)
-        assert any(math.isfinite(float(series["value"][1])) for series in found), query
+        # A quantile or a share is NaN until its series has risen.
+        eventually(lambda query=query: any(map(math.isfinite, stack.values(query))), 10)
+        found = stack.query(query)
         for label in re.findall(r"\{\{(\w+)\}\}", target["legendFormat"]):
             assert all(label in series["metric"] for series in found)
         # A fallback such as `or vector(0)` must not hide a selector that matches nothing.
