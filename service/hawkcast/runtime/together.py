@@ -25,7 +25,7 @@ from hawkcast.worker.health import WorkerHealth
 log = logging.getLogger(__name__)
 
 # Requests wait while a batch is folded, so batches are smaller than in a worker of its own.
-_FETCH_BYTES = 2 * 2**20
+_FETCH_BYTES = 4 * 2**20
 _POLL_SECONDS = 0.1
 _DRAIN_STALL_SECONDS = 3
 

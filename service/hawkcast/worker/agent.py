@@ -39,7 +39,7 @@ from hawkcast.worker.transport import BatchApp
 
 log = logging.getLogger(__name__)
 
-FETCH_BYTES = 32 * 2**20
+FETCH_BYTES = 64 * 2**20
 
 _STORE_SECONDS = _BROKER_SECONDS = 10
 _STOP_SECONDS = 5

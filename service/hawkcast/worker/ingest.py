@@ -24,7 +24,7 @@ from hawkcast.worker.feed import Fetch, TopicFetch
 from hawkcast.worker.holds import Holds
 
 # A batch ends with the chunk that takes it past one of its bounds, which follow from the size of a fetch.
-_FETCH_BYTES_PER_EVENT, _FETCH_BYTES_PER_ITEM, _CHUNKS_PER_FETCH = 128, 1600, 16
+_FETCH_BYTES_PER_EVENT, _FETCH_BYTES_PER_ITEM, _CHUNKS_PER_FETCH = 256, 2048, 32
 # A format that is slow to decode must not keep the other topics waiting.
 _MAX_DECODING_SECONDS = 0.5
 _NEWEST_EVENTS = 128
