@@ -40,6 +40,7 @@ class DecodedChunk:
 
 class EventsDecoder:
     chunk_bytes = 512 * 1024
+    fetch_bytes_per_item = 3200  # the topic is keyed by item, so more items in a batch would only add delay
 
     def __init__(self, limits: Limits, dedupe: bool) -> None:
         self._limits, self._dedupe, self._scanner = limits, dedupe, NativeScanner(limits, dedupe)
@@ -65,6 +66,7 @@ class EventsDecoder:
 
 class InputDecoder:
     chunk_bytes = 2 * 2**20  # a platform's messages are larger, and each rule adds to the fixed cost of a chunk
+    fetch_bytes_per_item = 2048  # every batch brings the same items, so fewer batches mean fewer writes
 
     def __init__(self, mapper: Mapper, limits: Limits, dedupe: bool) -> None:
         self._mapper, self._dedupe = mapper, dedupe

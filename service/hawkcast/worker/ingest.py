@@ -24,9 +24,7 @@ from hawkcast.worker.feed import Fetch, TopicFetch
 from hawkcast.worker.holds import Holds
 
 # A batch ends with the chunk that takes it past one of its bounds, which follow from the size of a fetch.
-_FETCH_BYTES_PER_EVENT, _FETCH_BYTES_PER_ITEM, _CHUNKS_PER_FETCH = 256, 3200, 32
-# An input brings the same items in every batch, so fewer batches mean fewer writes. Elsewhere they only mean delay.
-_FETCH_BYTES_PER_INPUT_ITEM = 2048
+_FETCH_BYTES_PER_EVENT, _CHUNKS_PER_FETCH = 256, 32
 # A format that is slow to decode must not keep the other topics waiting.
 _MAX_DECODING_SECONDS = 0.5
 _NEWEST_EVENTS = 128
@@ -98,7 +96,7 @@ class Ingest:
             decoded.rejected += chunk.rejected
             decoded.outcomes += chunk.outcomes
             size_bytes += messages.size_bytes
-            if self._is_full(fetch.topic, decoded, size_bytes) or time.monotonic() > deadline:
+            if self._is_full(decoded, size_bytes, decoder.fetch_bytes_per_item) or time.monotonic() > deadline:
                 break
             await asyncio.sleep(0)
         for number, cause in (blocked | damaged).items():
@@ -106,12 +104,11 @@ class Ingest:
             self._holds.hold({TopicPartition(fetch.topic, number): start}, cause)
         return decoded
 
-    def _is_full(self, topic: str, decoded: _Decoded, size_bytes: int) -> bool:
-        is_input = topic != self._store.settings.events_topic
+    def _is_full(self, decoded: _Decoded, size_bytes: int, fetch_bytes_per_item: int) -> bool:
         # A marker in Redis, or a dead letter, costs about as much as an item's record.
         items = decoded.builder.events.items + decoded.builder.markers + len(decoded.rejected)
         return self._fetch_bytes <= max(
-            items * (_FETCH_BYTES_PER_INPUT_ITEM if is_input else _FETCH_BYTES_PER_ITEM),
+            items * fetch_bytes_per_item,
             decoded.builder.events.events * _FETCH_BYTES_PER_EVENT,
             size_bytes,
         )
